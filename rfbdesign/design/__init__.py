@@ -1,0 +1,1 @@
+"""Recipes that turn constants into a `Design`."""

@@ -1,0 +1,1 @@
+"""The embedded solver, which runs any valid `Design`."""
