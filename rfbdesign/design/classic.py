@@ -1,0 +1,162 @@
+"""DFBR, PDYR and SDYR: three methods with fixed matrices, a step size d and a weight lambda.
+
+Each has K = K0 / d and M = lambda * T, for the incidence matrix T of a path or a star. On the
+edges of that tree K0 and W become small symmetric matrices S and V, and the method converges
+exactly when S / d - V - lambda^2 I is positive semidefinite.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..bundle import Design, coupling
+from ..causality import Indices, Routing, even_cuts
+from ..constants import Array, check_positive, check_problem
+from ..errors import InputError
+
+Topology = Literal["ring", "star", "path"]
+
+# A bound that the caller worked out by hand must not be refused for its last digits.
+_ROUNDING = 1e-12
+_EXTREME = 1e120  # past the steps that any permitted constants call for
+
+
+def design_dfbr(
+    sigma: ArrayLike,
+    L: ArrayLike,
+    n: int,
+    *,
+    stepsize: float | None = None,
+    lam: float | None = None,
+) -> Design:
+    """The distributed forward-backward method with reflection terms, on a ring.
+
+    `stepsize` is d, the step of every resolvent, and `lam` is the weight lambda in M. By default
+    d is half its bound, or 1 if there are no forward operators. Whichever of the two is left out
+    is as large as the other allows, and a value past its bound is refused.
+
+    `info` holds `stepsize`, `lam`, `stepsize_bound` (None if any step will do) and
+    `relaxation_factor`, which multiplies `relaxation` in the method's usual written-out form.
+    """
+    return classic_design("dfbr", "ring", sigma, L, n, stepsize, lam)
+
+
+def design_pdyr(
+    sigma: ArrayLike,
+    L: ArrayLike,
+    n: int,
+    *,
+    stepsize: float | None = None,
+    lam: float | None = None,
+) -> Design:
+    """The parallel Davis-Yin method with reflected terms, on a star around node 0.
+
+    Node 0 takes the step d / (n - 1) and the others d. The arguments are those of `design_dfbr`.
+    """
+    return classic_design("pdyr", "star", sigma, L, n, stepsize, lam)
+
+
+def design_sdyr(
+    sigma: ArrayLike,
+    L: ArrayLike,
+    n: int,
+    *,
+    stepsize: float | None = None,
+    lam: float | None = None,
+) -> Design:
+    """The sequential Davis-Yin method with reflected terms, on a path.
+
+    The two ends take the step d and the others d / 2. The arguments are those of `design_dfbr`.
+    """
+    return classic_design("sdyr", "path", sigma, L, n, stepsize, lam)
+
+
+def classic_design(
+    method: str,
+    topology: Topology,
+    sigma: ArrayLike,
+    L: ArrayLike,
+    n: int,
+    stepsize: float | None,
+    lam: float | None,
+) -> Design:
+    """Build the method on `topology`, and call it `method` in `info` and in messages."""
+    sigma, L, n = check_problem(sigma, L, n)
+    stepsize, lam = _check_option(stepsize, "stepsize"), _check_option(lam, "lam")
+    parent = np.zeros(n - 1, dtype=np.intp) if topology == "star" else np.arange(n - 1)
+    tree = _indicators(n, parent) - _indicators(n, np.arange(1, n))
+    routing = _routing(parent, sigma.size, L.size)
+    W = coupling(routing, sigma, L)
+    # The flow along an edge is the sum over the nodes on one side of it.
+    V = W[1:, 1:] if topology == "star" else W.cumsum(axis=0).cumsum(axis=1)[:-1, :-1]
+    S = np.eye(n - 1) + 1.0 if topology == "ring" else 2.0 * np.eye(n - 1)
+
+    bound = _largest_step(S, V)
+    if stepsize is None and lam is not None:
+        stepsize = _largest_step(S, V + lam**2 * np.eye(n - 1))
+    else:
+        if stepsize is None:
+            stepsize = bound / 2 if bound < math.inf else 1.0
+        lam = _choose_lam(method, S / stepsize - V, stepsize, bound, lam)
+    info = {
+        "method": method,
+        "stepsize": stepsize,
+        "lam": lam,
+        "stepsize_bound": bound if bound < math.inf else None,
+        "relaxation_factor": lam**2 * stepsize,
+    }
+    return Design(lam * tree, tree @ S @ tree.T / stepsize, *routing, sigma, L, info=info)
+
+
+def _check_option(value: float | None, name: str) -> float | None:
+    if value is None:
+        return None
+    value = check_positive(value, name)
+    if not 1 / _EXTREME < value < _EXTREME:
+        raise InputError(f"{name} = {value:g} would overflow the matrices. Rescale the problem.")
+    return value
+
+
+def _indicators(n: int, nodes: ArrayLike) -> Array:
+    return (np.arange(n)[:, None] == np.asarray(nodes)).astype(float)
+
+
+def _routing(parent: Indices, m: int, l: int) -> Routing:
+    """Each operator writes to the node at its cut and reads that node's parent in the tree."""
+    n = len(parent) + 1
+    cuts = even_cuts(n, m, l)
+    return Routing(
+        H=_indicators(n, cuts.k),
+        G=_indicators(n, parent[cuts.k - 1]).T,
+        P=_indicators(n, cuts.a),
+        Q=_indicators(n, cuts.b),
+        R=_indicators(n, parent[cuts.a - 1]).T,
+    )
+
+
+def _largest_step(S: Array, V: Array) -> float:
+    """The largest d for which S / d - V is semidefinite."""
+    from scipy.linalg import eigh
+
+    return 1.0 / float(eigh(V, S, eigvals_only=True)[-1]) if V.any() else math.inf
+
+
+def _choose_lam(
+    method: str, slack: Array, stepsize: float, bound: float, lam: float | None
+) -> float:
+    if stepsize >= bound * (1 - _ROUNDING):
+        raise InputError(
+            f"stepsize = {stepsize:.6g} is too large: with these constants {method} needs "
+            f"stepsize < {bound:.6g}. Lower it, or leave it out to get half the bound."
+        )
+    largest = math.sqrt(np.linalg.eigvalsh(slack)[0])
+    if lam is not None and lam > largest * (1 + _ROUNDING):
+        raise InputError(
+            f"lam = {lam:.6g} is too large: with stepsize = {stepsize:.6g} {method} needs "
+            f"lam <= {largest:.6g}. Lower lam or stepsize, or leave one of them out."
+        )
+    return largest if lam is None else lam

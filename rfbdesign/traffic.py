@@ -1,0 +1,87 @@
+"""What a sweep costs when each resolvent has a machine of its own: its depth and its messages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .bundle import Design
+from .causality import Indices
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class SweepCost:
+    """The cost of one sweep in the lifted form, counted from the design's non-zero entries.
+
+    A message is one vector sent from one node to another. A node's output goes once to each node
+    that needs it, and a host adds up what its forward operators owe a node before sending that.
+    """
+
+    critical_path: int
+    """The length of the longest chain of resolvents that wait for each other."""
+    messages: int
+    """The number of messages between all nodes."""
+    busiest: int
+    """The most messages that one node sends and receives."""
+    stages: tuple[int, ...]
+    """For each node, the earliest stage in which it can run, from 0."""
+
+
+def sweep_cost(design: Design) -> SweepCost:
+    """Count the critical path and the messages of one sweep of any design."""
+    stages = _stages(design)
+    sent = message_counts(design)
+    busiest = (sent.sum(axis=0) + sent.sum(axis=1)).max()
+    return SweepCost(max(stages) + 1, int(sent.sum()), int(busiest), stages)
+
+
+def operator_hosts(design: Design) -> Indices:
+    """The node that evaluates each B and then each C.
+
+    A network design records them; otherwise it is the first node that the operator writes to.
+    """
+    recorded = design.info.get("hosts")
+    if (
+        isinstance(recorded, list)
+        and len(recorded) == design.m + design.l
+        and all(isinstance(host, int) and 0 <= host < design.n for host in recorded)
+    ):
+        return np.array(recorded, dtype=np.intp)
+    return np.hstack([design.H != 0, design.P != 0]).argmax(axis=0)
+
+
+def message_counts(design: Design) -> Indices:
+    """Entry [h, i] is the number of vectors that node h sends to node i in a sweep."""
+    reads, writes = _evaluations(design)
+    hosts = operator_hosts(design)
+    hosts = np.concatenate([hosts, hosts[design.m :]])
+    points = np.triu(design.K != 0) | (design.laplacian != 0)
+    values = np.zeros_like(points)
+    for host in np.unique(hosts):
+        points[:, host] |= reads[:, hosts == host].any(axis=1)
+        values[host] = writes[:, hosts == host].any(axis=1)
+    sent = points.astype(np.intp) + values
+    np.fill_diagonal(sent, 0)
+    return sent
+
+
+def _evaluations(design: Design) -> tuple[Mask, Mask]:
+    """The nodes read and written, in one column for each B and two for each C."""
+    reads = np.hstack([design.G.T != 0, design.R.T != 0, design.P != 0])
+    writes = np.hstack([design.H != 0, design.P != design.Q, design.Q != 0])
+    return reads, writes
+
+
+def _stages(design: Design) -> tuple[int, ...]:
+    reads, writes = _evaluations(design)
+    stages = np.zeros(design.n, dtype=np.intp)
+    last_read = np.full(reads.shape[1], -1)
+    for i in range(design.n):
+        awaited = np.concatenate([stages[:i][design.K[i, :i] != 0], last_read[writes[i]]])
+        stages[i] = awaited.max(initial=-1) + 1
+        last_read[reads[i]] = np.maximum(last_read[reads[i]], stages[i])
+    return tuple(stages.tolist())
