@@ -1,0 +1,84 @@
+"""Type-II Anderson extrapolation of a fixed-point iteration, in preallocated memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .constants import Array
+
+Vector = NDArray[Any]
+
+
+class Anderson:
+    """Mixes the latest plain iterates so that their residuals cancel as far as possible.
+
+    It holds 2 * (memory + 1) vectors. `total` adds partial inner products over processes when
+    the vectors are distributed. Safeguarding is left to the caller.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        memory: int,
+        dtype: DTypeLike = np.float64,
+        total: Callable[[Array], Array] = lambda partial: partial,
+    ) -> None:
+        self._memory = memory
+        self._total = total
+        self._residual_changes = np.empty((memory, size), dtype)
+        self._iterate_changes = np.empty((memory, size), dtype)
+        self._residual = np.empty(size, dtype)
+        self.plain = np.empty(size, dtype)  # the last plain iterate, to fall back on
+        self._gram = np.zeros((memory, memory))
+        self._overlaps = np.zeros(memory)
+        self._ridge = np.zeros(memory)
+        self._eps = float(np.finfo(self.plain.dtype).eps)
+        self._count = -1
+
+    def reset(self) -> None:
+        """Forget the history."""
+        self._count = -1
+
+    def extrapolate(self, iterate: Vector, residual: Vector) -> bool:
+        """Overwrite the plain `iterate`, reached by a step along `residual`, with the mix.
+
+        Returns False if it was left as it is.
+        """
+        self._count += 1
+        used = min(self._count, self._memory)
+        if used:
+            self._record(iterate, residual, (self._count - 1) % self._memory, used)
+        self.plain[:] = iterate
+        self._residual[:] = residual
+        if not used:
+            return False
+        system = self._gram[:used, :used] + np.diag(self._ridge[:used])
+        try:
+            weights = np.linalg.solve(system, self._overlaps[:used])
+        except np.linalg.LinAlgError:
+            weights = np.full(used, np.nan)
+        if not np.isfinite(weights).all():
+            self._count = 0
+            return False
+        np.dot(weights.astype(iterate.dtype), self._iterate_changes[:used], out=iterate)
+        np.subtract(self.plain, iterate, out=iterate)
+        return True
+
+    def _record(self, iterate: Vector, residual: Vector, slot: int, used: int) -> None:
+        change = np.subtract(residual, self._residual, out=self._residual_changes[slot])
+        move = np.subtract(iterate, self.plain, out=self._iterate_changes[slot])
+        products = np.empty(used + 2)
+        products[:used] = self._residual_changes[:used] @ change
+        products[used:] = change @ residual, move @ move
+        products = self._total(products)
+        self._gram[slot, :used] = self._gram[:used, slot] = products[:used]
+        # Older overlaps follow from the same products, which saves a pass over the history.
+        self._overlaps[:used] += products[:used]
+        self._overlaps[slot] = products[used]
+        # The first term absorbs rounding in the Gram matrix. The second stops a long move
+        # that barely changed the residual from being extrapolated without bound.
+        self._ridge[slot] = 100 * self._eps * products[slot] + 1e-14 * products[used + 1]
