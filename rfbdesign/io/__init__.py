@@ -1,0 +1,5 @@
+"""Read and write bundles."""
+
+from .files import load, save
+
+__all__ = ["load", "save"]

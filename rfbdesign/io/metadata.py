@@ -1,0 +1,77 @@
+"""What a bundle holds beside its arrays: the format version, `info` and `lower_bound`."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..bundle import Design
+from ..constants import real_array
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def metadata_of(design: Design) -> dict[str, Any]:
+    """The variables to write, with `info` as JSON text."""
+    try:
+        info = json.dumps(dict(design.info), allow_nan=False, default=_plain)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"design.info cannot be written as JSON: {error}. Keep to text, finite numbers, "
+            "lists and dicts."
+        ) from error
+    bound = {} if design.lower_bound is None else {"lower_bound": float(design.lower_bound)}
+    return {"format_version": FORMAT_VERSION, "info": info, **bound}
+
+
+def check_version(variables: Mapping[str, Any]) -> None:
+    """Refuse a format whose arrays may mean something else."""
+    version = _number(variables, "format_version")
+    if version is None or version == FORMAT_VERSION:
+        return
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format version {version:g} is newer than version {FORMAT_VERSION}, which this "
+            "release reads. Upgrade rfbdesign."
+        )
+    raise InputError(f"format_version is {version:g}, which never existed. Set it to 1.")
+
+
+def read_metadata(variables: Mapping[str, Any]) -> tuple[dict[str, Any], float | None]:
+    """Return `info` and `lower_bound`. Without a format version they are not ours to interpret."""
+    if variables.get("format_version") is None:
+        return {}, None
+    info = variables.get("info")
+    if isinstance(info, np.ndarray) and info.dtype.kind in "US" and info.size == 1:
+        info = info.item()
+    try:
+        if isinstance(info, str | bytes):
+            info = json.loads(info)
+        if info is not None and not isinstance(info, dict):
+            raise TypeError("it is not an object")
+        json.dumps(info, allow_nan=False, default=_plain)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"info is not a JSON object: {error}. Remove or correct it.") from error
+    return info or {}, _number(variables, "lower_bound")
+
+
+def _number(variables: Mapping[str, Any], name: str) -> float | None:
+    value = variables.get(name)
+    if value is None:
+        return None
+    if math.prod(getattr(value, "shape", ())) <= 1:
+        array = real_array(value, name)
+        if array.size <= 1 and np.isfinite(array).all():
+            return array.item() if array.size else None
+    raise InputError(f"{name} must be one finite number. Remove or correct it.")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")

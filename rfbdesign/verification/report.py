@@ -1,0 +1,118 @@
+"""The outcome of a verification, as data and as text."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..constants import Array
+
+
+def tolerance(n: int) -> float:
+    """The relative error that counts as rounding in a design with `n` resolvents."""
+    return 1e-12 * (1 + n / 20)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One requirement on the matrices.
+
+    `margin` is relative: negative by the size of a violation, zero for an equality that holds
+    exactly, positive where there is room. `fault` says where and by how much, `fix` what to do.
+    """
+
+    name: str
+    statement: str
+    ok: bool
+    margin: float
+    fault: str = ""
+    fix: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Whether matrices satisfy Assumption 3.1. True in a boolean context if they do.
+
+    `nearly_valid` marks failures small enough to come from rounded entries. When the semidefinite
+    condition fails, `witness` is a vector v with v^T (K - MM^T - W) v < 0, and `step_factor` the
+    largest t for which K / t passes (None if there is none). `order` lists, under "B" and "C",
+    the operators as a sweep reaches them. `notes` says how the input was read and completed.
+    """
+
+    conditions: tuple[Condition, ...]
+    nearly_valid: bool = False
+    witness: Array | None = None
+    step_factor: float | None = None
+    order: dict[str, list[int]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> tuple[Condition, ...]:
+        """The conditions that do not hold."""
+        return tuple(condition for condition in self.conditions if not condition.ok)
+
+    @property
+    def ok(self) -> bool:
+        """Whether every condition holds."""
+        return not self.failures
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole report in values that strict JSON can hold."""
+        return {
+            "ok": self.ok,
+            "nearly_valid": self.nearly_valid,
+            "conditions": [
+                {**vars(c), "margin": c.margin if math.isfinite(c.margin) else None}
+                for c in self.conditions
+            ],
+            "witness": None if self.witness is None else self.witness.tolist(),
+            "step_factor": self.step_factor,
+            "order": self.order,
+            "notes": list(self.notes),
+        }
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return f"Report(ok={self.ok}, failures={[c.name for c in self.failures]})"
+
+    def __str__(self) -> str:
+        lines = [self._verdict()]
+        for c in self.conditions:
+            mark = "ok" if c.ok else "FAIL"
+            lines.append(f"  {mark:<4} {c.statement:<44} margin {c.margin + 0.0:8.1e}")
+            lines += [_wrap(text, " " * 7) for text in (c.fault, c.fix) if text]
+        lines += [_wrap(f"Note: {note}", "") for note in self.notes]
+        return "\n".join(lines)
+
+    def _verdict(self) -> str:
+        if self.ok:
+            return "Valid: the matrices satisfy Assumption 3.1."
+        verdict = f"Invalid: {len(self.failures)} of {len(self.conditions)} conditions failed."
+        if self.nearly_valid:
+            verdict += (
+                "\nThe matrices are nearly valid, as if rounded: repair makes them exactly valid."
+            )
+        return verdict
+
+
+def excerpt(values: Iterable[float], style: str = "d", limit: int = 12) -> str:
+    """The first few values as a list, for a sentence."""
+    items = list(values)
+    rest = f", ... ({len(items):,} in all)" if len(items) > limit else ""
+    return "[" + ", ".join(format(item, style) for item in items[:limit]) + rest + "]"
+
+
+def others(count: int) -> str:
+    """What to add to the worst fault, when `count` places fail in all."""
+    return f" That is the worst of {count:,}." if count > 1 else ""
+
+
+def _wrap(text: str, indent: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent=indent, subsequent_indent=indent or "  ", break_on_hyphens=False
+    )
