@@ -34,15 +34,16 @@ class SweepCost:
 def sweep_cost(design: Design) -> SweepCost:
     """Count the critical path and the messages of one sweep of any design."""
     stages = _stages(design)
-    sent = message_counts(design)
+    sent = message_counts(design, operator_hosts(design, stages))
     busiest = (sent.sum(axis=0) + sent.sum(axis=1)).max()
     return SweepCost(max(stages) + 1, int(sent.sum()), int(busiest), stages)
 
 
-def operator_hosts(design: Design) -> Indices:
+def operator_hosts(design: Design, stages: tuple[int, ...]) -> Indices:
     """The node that evaluates each B and then each C.
 
-    A network design records them; otherwise it is the first node that the operator writes to.
+    A network design records them. Otherwise the operators take turns among the nodes that need
+    their value soonest.
     """
     recorded = design.info.get("hosts")
     if (
@@ -51,13 +52,16 @@ def operator_hosts(design: Design) -> Indices:
         and all(isinstance(host, int) and 0 <= host < design.n for host in recorded)
     ):
         return np.array(recorded, dtype=np.intp)
-    return np.hstack([design.H != 0, design.P != 0]).argmax(axis=0)
+    writes = np.hstack([design.H != 0, design.P != 0])
+    needed = np.where(writes, np.array(stages)[:, None], design.n)
+    soonest = needed == needed.min(axis=0)
+    turn = np.arange(soonest.shape[1]) % soonest.sum(axis=0)
+    return (soonest.cumsum(axis=0) > turn).argmax(axis=0)
 
 
-def message_counts(design: Design) -> Indices:
+def message_counts(design: Design, hosts: Indices) -> Indices:
     """Entry [h, i] is the number of vectors that node h sends to node i in a sweep."""
     reads, writes = _evaluations(design)
-    hosts = operator_hosts(design)
     hosts = np.concatenate([hosts, hosts[design.m :]])
     points = np.triu(design.K != 0) | (design.laplacian != 0)
     values = np.zeros_like(points)

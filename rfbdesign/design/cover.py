@@ -1,0 +1,111 @@
+"""The cheapest sparse K: the model and the repair behind parallel and network designs.
+
+Write K = laplacian + S, both zero off a graph. Condition (c) then says that S *covers* W, that
+is S >= W, whatever the Laplacian is. A smaller trace means larger steps, so the model is
+
+    minimise trace(S) over S, H, G, P, Q, R, with S e = 0, S zero off the graph, the routing
+    within its masks and summing to 1, and [[S, Upsilon], [Upsilon', I]] semidefinite.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..bundle import coupling
+from ..causality import Routing
+from ..constants import Array
+from . import convex
+
+# An iteration of SCS decomposes the whole cone, so its time grows as the cube of the order. The
+# budget is in iterations, not seconds, so that the same input gives the same design anywhere.
+_WORK = 500 * 400**3
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 150, 5_000
+_MARGIN = 1e-9
+
+
+class Cover(NamedTuple):
+    """A routing, a matrix S that covers its W, and the name of what found them."""
+
+    S: Array
+    routing: Routing
+    solver: str = "closed form"
+
+
+def cheapest_cover(
+    edges: NDArray[np.bool_], masks: Routing, sigma: Array, L: Array, start: Cover, solver: str
+) -> Cover:
+    """Solve the model on the graph with adjacency `edges`; the result is exactly feasible.
+
+    `start` is a feasible point in closed form. With solver="auto" it is returned if it is
+    provably optimal, if the model is past the budget, or if the solver does no better.
+    """
+    automatic = isinstance(solver, str) and solver == "auto"
+    solver = "SCS" if automatic else convex.check_solver(solver)
+    if not (sigma.size or L.size):
+        return start
+    cone = len(edges) + sigma.size + 2 * L.size
+    iterations = min(_WORK // cone**3, _MOST_ITERATIONS)
+    cost = np.trace(start.S)
+    # trace(S) >= trace(W), and plain averages minimise the latter.
+    floor = np.trace(coupling(masks.averages(), sigma, L))
+    if automatic and (iterations < _FEWEST_ITERATIONS or cost <= floor * (1 + _MARGIN)):
+        return start
+    convex.require_memory(solver, cone, 'Use solver="auto".')
+    options = {"max_iters": iterations, "eps_abs": 1e-5, "eps_rel": 1e-5} if automatic else {}
+    unit = cost / len(edges)
+    S, routing = _solve(edges, masks, rounded(sigma * unit), rounded(L / unit), solver, options)
+    S = _repaired(unit * S, coupling(routing, sigma, L), edges)
+    return start if automatic and np.trace(S) > cost * (1 - 1e-4) else Cover(S, routing, solver)
+
+
+def laplacian_of(weights: Array) -> Array:
+    """The Laplacian of symmetric edge weights with a zero diagonal."""
+    return np.diag(weights.sum(axis=1)) - weights
+
+
+def rounded(values: Array) -> Array:
+    """Keep 24 bits, so that constants in other units, once scaled, give the very same numbers."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(fraction.astype(np.float32).astype(float), exponent)
+
+
+def _solve(
+    edges: NDArray[np.bool_],
+    masks: Routing,
+    sigma: Array,
+    L: Array,
+    solver: str,
+    options: dict[str, Any],
+) -> tuple[Array, Routing]:
+    import cvxpy as cp
+    from scipy.sparse import csc_array
+
+    # One weight an edge makes S symmetric, balanced and zero off the graph by construction.
+    n = len(edges)
+    i, j = np.nonzero(np.triu(edges))
+    entries = np.concatenate([i * n + i, j * n + j, i * n + j, j * n + i])
+    signs = np.repeat([1.0, 1.0, -1.0, -1.0], i.size)
+    assemble = csc_array((signs, (entries, np.tile(np.arange(i.size), 4))), shape=(n * n, i.size))
+    weights = cp.Variable(i.size, name="weights")
+    S = cp.reshape(assemble @ weights, (n, n), order="C")
+
+    matrices, constraints = convex.routing_expressions(masks)
+    upsilon = convex.upsilon_expression(matrices, sigma, L)
+    # S and Upsilon' both vanish on e. Adding ee'/n admits nothing new but gives an interior.
+    block = cp.bmat([[S + 1 / n, upsilon], [upsilon.T, np.eye(upsilon.shape[1])]])
+    problem = cp.Problem(cp.Minimize(cp.sum(weights)), [*constraints, block >> 0])
+    convex.solve_problem(problem, solver, **options)
+    return (assemble @ weights.value).reshape(n, n), convex.routing_values(matrices, masks)
+
+
+def _repaired(S: Array, W: Array, edges: NDArray[np.bool_]) -> Array:
+    """Add to every edge the least weight that makes S cover W in spite of the solver's error."""
+    from scipy.linalg import eigh
+
+    uniform = laplacian_of(edges.astype(float))
+    # All three matrices vanish on e, so dropping a node restricts them to its complement.
+    shortfall = eigh((W - S)[1:, 1:], uniform[1:, 1:], eigvals_only=True)[-1]
+    return S + (max(shortfall, 0.0) + _MARGIN * np.trace(W) / np.trace(uniform)) * uniform

@@ -1,0 +1,95 @@
+"""Designs whose resolvents run in a few stages, all those of a stage at the same time.
+
+The model of `cover` is convex and unchanged by reordering the nodes of a stage, so it has an
+optimum that treats them alike. That optimum solves the same model with one node for each stage.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..bundle import Design, coupling
+from ..causality import Cuts, Indices, Routing
+from ..constants import check_integer, check_problem, fewest_nodes
+from ..errors import InputError
+from .cover import Cover, cheapest_cover, laplacian_of
+from .pooling import pool
+from .sparse import assemble, check_scale, spread_by_weight
+
+
+def design_parallel(
+    sigma: ArrayLike,
+    L: ArrayLike,
+    n: int,
+    *,
+    stages: int | Iterable[int],
+    scale: float | str = "auto",
+    solver: str = "auto",
+) -> Design:
+    """Design a method in which no resolvent waits for another of its own stage.
+
+    `stages` is the number of stages, of nearly equal size, or the size of each. They take the
+    nodes in order, and `info["stages"]` lists their sizes. At least 2 are needed, and 3 with a
+    Lipschitz operator. K and the Laplacian are exactly zero between the nodes of a stage.
+
+    `scale` multiplies the Laplacian; "auto" makes the design independent of units. `solver` is a
+    CVXPY solver for the model min trace(K); "auto" takes its optimum, known here in closed form.
+    """
+    sigma, L, n = check_problem(sigma, L, n)
+    stage = _stage_of_each_node(stages, n, L.size)
+    factor = check_scale(scale)
+    sizes = np.bincount(stage)
+    q = sizes.size
+
+    a = 1 + spread_by_weight(L, np.ones(q - 2))
+    pooled = pool(Cuts(q, 1 + spread_by_weight(1 / sigma, np.ones(q - 1)), a, a + 1), sigma, L)
+    masks = pooled.cuts.masks()
+    start = Cover(coupling(masks.averages(), pooled.sigma, pooled.L), masks.averages())
+    small = cheapest_cover(~np.eye(q, dtype=bool), masks, pooled.sigma, pooled.L, start, solver)
+
+    # Each node takes an equal share of its stage's weights.
+    share = 1.0 / sizes[stage]
+    H, G, P, Q, R = small.routing
+    H, G, P, Q, R = (matrix[stage] * share[:, None] for matrix in (H, G.T, P, Q, R.T))
+    routing = pooled.expand(Routing(H, G.T, P, Q, R.T))
+    distance = np.subtract.outer(stage, stage)
+    weights = np.where(distance != 0, -small.S[np.ix_(stage, stage)] * np.outer(share, share), 0.0)
+    cover = Cover(laplacian_of(weights), routing, small.solver)
+    # Heavier edges between distant stages hold a sweep's two ends together, and save sweeps.
+    laplacian = laplacian_of(distance**2.0)
+    info = {"method": "parallel", "stages": sizes.tolist()}
+    return assemble(cover, laplacian, factor, sigma, L, info)
+
+
+def _stage_of_each_node(stages: int | Iterable[int], n: int, l: int) -> Indices:
+    sizes = None
+    if isinstance(stages, numbers.Number | str) or not np.iterable(stages):
+        count = check_integer(stages, "stages")
+    else:
+        sizes = [check_integer(size, f"stages[{i}]", 1) for i, size in enumerate(stages)]
+        count = len(sizes)
+        if sum(sizes) != n:
+            raise InputError(
+                f"The sizes in stages add up to {sum(sizes)}, but n = {n}. Give each resolvent "
+                "one stage, or pass the number of stages."
+            )
+    if count < fewest_nodes(l):
+        reason = (
+            "a Lipschitz operator reads one stage, writes to a second and corrects a third"
+            if l
+            else "resolvents can agree only if some see the output of others"
+        )
+        raise InputError(
+            f"stages = {count} is too few: {reason}. Use at least {fewest_nodes(l)} stages."
+        )
+    if count > n:
+        raise InputError(
+            f"stages = {count} is more than the n = {n} resolvents can fill. Use at most {n}."
+        )
+    if sizes is None:
+        return (2 * np.arange(n) + 1) * count // (2 * n)
+    return np.repeat(np.arange(count), sizes)

@@ -1,0 +1,71 @@
+"""Steps that parallel and network designs share: placing operators, and the final assembly."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..bundle import Design
+from ..causality import Indices
+from ..constants import Array, check_positive
+from ..errors import InputError
+from ..factorization import factor_laplacian
+from .cover import Cover, rounded
+
+# trace(laplacian) / trace(S). Plain sweeps do best near 1 and accelerated ones near 1/2.
+_AUTOMATIC_SHARE = 0.75
+
+
+def spread_by_weight(weights: Array, capacities: Array) -> Indices:
+    """Give each operator a place, in order, so that places fill in proportion to capacity."""
+    if not weights.size:
+        return np.zeros(0, dtype=np.intp)
+    weights = rounded(weights / weights.max())
+    middles = (weights.cumsum() - weights / 2) / weights.sum()
+    usable = np.flatnonzero(capacities)
+    ends = capacities[usable].cumsum() / capacities.sum()
+    return usable[np.searchsorted(ends[:-1], middles, side="right")]
+
+
+def check_scale(scale: Any) -> float | None:
+    """Return the factor on the graph's Laplacian, or None for "auto"."""
+    if not isinstance(scale, str):
+        return check_positive(scale, "scale", 1e150)
+    if scale != "auto":
+        raise InputError(f'scale must be "auto" or a positive number, not {scale!r:.60}.')
+    return None
+
+
+def assemble(
+    cover: Cover,
+    laplacian: Array,
+    scale: float | None,
+    sigma: Array,
+    L: Array,
+    info: dict[str, Any],
+) -> Design:
+    """The design with K = scale * laplacian + S."""
+    if scale is None:
+        # With no constants to go by, the steps 2 / K[i, i] are about 1.
+        trace = _AUTOMATIC_SHARE * np.trace(cover.S) or 2.0 * len(laplacian)
+        scale = float(trace / np.trace(laplacian))
+    M = np.sqrt(scale) * _sparse_factor(laplacian)
+    info = {**info, "scale": scale, "solver": cover.solver}
+    return Design(M, scale * laplacian + cover.S, *cover.routing, sigma, L, info=info)
+
+
+def _sparse_factor(laplacian: Array) -> Array:
+    """A factor M for which `Design.laplacian` keeps the zeros of `laplacian`.
+
+    One row of M is minus the sum of the others, and on a large dense graph it gathers enough
+    rounding error to pass for a faint edge. One step of refinement removes that.
+    """
+    M = factor_laplacian(laplacian)
+    root = np.sqrt(np.diag(laplacian))
+    leak = np.where(laplacian == 0, M @ M.T, 0.0)
+    visible = np.abs(leak) > 16 * np.finfo(float).eps * root * root[:, None]
+    if visible.any():
+        row = visible.sum(axis=1).argmax()
+        M[row] -= np.linalg.solve(np.delete(M, row, axis=0), np.delete(leak[row], row))
+    return M
