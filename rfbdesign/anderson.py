@@ -81,4 +81,4 @@ class Anderson:
         self._overlaps[slot] = products[used]
         # The first term absorbs rounding in the Gram matrix. The second stops a long move
         # that barely changed the residual from being extrapolated without bound.
-        self._ridge[slot] = 100 * self._eps * products[slot] + 1e-14 * products[used + 1]
+        self._ridge[slot] = 100 * self._eps * products[slot] + 1e-10 * products[used + 1]

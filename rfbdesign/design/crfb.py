@@ -107,10 +107,10 @@ def _by_cvxpy(cuts: Cuts, sigma: Array, L: Array, solver: str, tol: float) -> tu
     # Pooled operators are sorted by their cuts, so they form a staircase as they stand.
     pooled = pool(cuts, sigma, L)
     model = DesignModel(pooled.sigma, pooled.L, cuts.n, staircase=pooled.cuts.staircase())
-    options = {
+    accuracy: dict[str, Any] = {
         "SCS": dict.fromkeys(("eps_abs", "eps_rel"), tol / 100),
         "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), min(tol / 10, 1e-7)),
-    }.get(solver, {})
-    small = model.solve(solver=solver, **options)
+    }
+    small = model.solve(solver=solver, **accuracy.get(solver, {}))
     routing = Routing(*(getattr(small, name) for name in Routing._fields))
     return pooled.expand(routing), small.info["converged"]

@@ -24,14 +24,14 @@ _MOVED_OPERATORS = 4
 class _Layout:
     width: float = 1.0  # of P, in units of the square root of n
     margin_B: float = 0.1  # the share of nodes at each end that is free of cuts
-    margin_C: float = 0.0
+    margin_C: float = 0.04
     centred: bool = False  # heavy operators go mid-sweep, where they have most nodes to average
 
     def neighbours(self) -> Iterator[_Layout]:
         yield replace(self, centred=not self.centred)
         for factor in (1.4, 1 / 1.4):
             yield replace(self, width=self.width * factor)
-        for shift in (0.08, -0.08):
+        for shift in (-0.04, 0.08):
             yield replace(self, margin_B=min(max(self.margin_B + shift, 0.0), 0.5))
             yield replace(self, margin_C=min(max(self.margin_C + shift, 0.0), 0.5))
 
