@@ -1,0 +1,24 @@
+"""A few ready-made operators, and helpers that turn model problems into A, B and C."""
+
+from .blocks import Blocks
+from .convex import CvxpyResolvent
+from .forward import Affine, Forward, HuberLoss, LeastSquares
+from .models import saddle_point, variational_inequality
+from .resolvents import Ball, Box, Distance, Halfspace, Hyperplane, Simplex
+
+__all__ = [
+    "Affine",
+    "Ball",
+    "Blocks",
+    "Box",
+    "CvxpyResolvent",
+    "Distance",
+    "Forward",
+    "Halfspace",
+    "HuberLoss",
+    "Hyperplane",
+    "LeastSquares",
+    "Simplex",
+    "saddle_point",
+    "variational_inequality",
+]
