@@ -10,8 +10,10 @@ import numpy as np
 from ..bundle import Design, coupling
 from ..causality import Routing
 from ..constants import Array, check_constants, check_nodes
-from ..errors import InputError
+from ..errors import InputError, InvalidDesignError
 from ..factorization import factor_laplacian
+from ..verification.kernel import check_laplacian
+from ..verification.report import FARTHEST_ROUNDING
 from .metadata import check_version, read_metadata
 from .names import METADATA, recognise
 from .shapes import CONSTANTS, arrange, as_arrays
@@ -23,6 +25,16 @@ class Assembly(NamedTuple):
     design: Design
     notes: tuple[str, ...] = ()
     laplacian: Array | None = None
+    K_is_derived: bool = False  # as MM^T + W, so that it should follow any change to those
+
+    def laplacian_fault(self) -> str:
+        """How the given Laplacian differs from MM^T by rounding, if it does. More is an error."""
+        if self.laplacian is None:
+            return ""
+        agreement = check_laplacian(self.design.M, self.laplacian)
+        if not agreement.margin > -FARTHEST_ROUNDING:
+            raise InvalidDesignError(f"{agreement.fault} {agreement.fix}")
+        return agreement.fault
 
 
 def assemble(variables: Mapping[Any, Any], sigma: Any = None, L: Any = None) -> Assembly:
@@ -35,7 +47,14 @@ def assemble(variables: Mapping[Any, Any], sigma: Any = None, L: Any = None) -> 
             if named.get(name) is not None:
                 notes.append(f"The given {name} replaces the stored one.")
             named[name], lower_bound = value, None
-    arrays = arrange(as_arrays({k: v for k, v in named.items() if k not in METADATA}))
+    arrays = as_arrays({k: v for k, v in named.items() if k not in METADATA})
+    if "M" not in arrays and "laplacian" not in arrays:
+        raise InputError(
+            " ".join(
+                ['M is missing. Give it, or its Laplacian under the name "laplacian".', *notes]
+            )
+        )
+    arrays = arrange(arrays)
     for name, option in (("sigma", "--sigma"), ("L", "--lipschitz")):
         if name not in arrays and CONSTANTS[name][0] in arrays:
             raise InputError(
@@ -55,7 +74,7 @@ def assemble(variables: Mapping[Any, Any], sigma: Any = None, L: Any = None) -> 
     design = Design(
         M, K, *routing, arrays["sigma"], arrays["L"], lower_bound=lower_bound, info=info
     )
-    return Assembly(design, tuple(notes), laplacian)
+    return Assembly(design, tuple(notes), laplacian, not arrays.keys() & {"K", "N", "U"})
 
 
 def _choose_M(arrays: Mapping[str, Array], notes: list[str]) -> Array:
@@ -65,14 +84,8 @@ def _choose_M(arrays: Mapping[str, Array], notes: list[str]) -> Array:
     M = arrays["M"]
     if M.shape[1] == len(M) - 1:
         return M
-    product = M @ M.T
-    if not np.all(np.abs(M.sum(axis=0)) <= 1e-12 * np.abs(M).sum(axis=0)):
-        raise InputError(
-            f"M has shape {M.shape}. Give it n - 1 = {len(M) - 1} columns; more are accepted only "
-            "if each sums to 0, as in an incidence matrix."
-        )
     notes.append(f"M has {M.shape[1]} columns: a factor of MM^T with n - 1 columns replaces it.")
-    return _factor(product)
+    return _factor(M @ M.T)
 
 
 def _factor(laplacian: Array) -> Array:

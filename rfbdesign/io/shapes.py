@@ -44,7 +44,7 @@ def as_vector(array: Array, name: str) -> Array:
 def arrange(given: Mapping[str, Array]) -> dict[str, Array]:
     """Return the given arrays in the paper's shapes, or say which shape is at odds with the rest.
 
-    The constants may be absent, and M may have more than n - 1 columns.
+    M or the Laplacian must be there. The constants may be absent, and M may have extra columns.
     """
     arrays = dict(given)
     for name in arrays.keys() & {"sigma", "L", "D"}:
@@ -60,6 +60,12 @@ def arrange(given: Mapping[str, Array]) -> dict[str, Array]:
     for name, shape in shapes.items():
         if name in arrays:
             arrays[name] = _fit(arrays[name], name, shape, f"n = {n}, m = {m} and l = {l}")
+    M = arrays.get("M", np.zeros((n, 0)))
+    if M.shape[1] >= n and np.any(np.abs(M.sum(axis=0)) > 1e-12 * np.abs(M).sum(axis=0)):
+        raise InputError(
+            f"M has shape {M.shape}, but n = {n} calls for {(n, n - 1)}. Transpose it if it is "
+            "transposed; more columns are accepted only if each sums to 0."
+        )
     if "D" in arrays and arrays["D"].size not in (1, n):
         raise InputError(f"D has {arrays['D'].size} step sizes, but n = {n}. Give one per node.")
     return arrays
@@ -75,11 +81,6 @@ def _undo_sparse_diagonal(name: str, value: Any) -> Any:
 
 
 def _count_nodes(arrays: Mapping[str, Array]) -> int:
-    if "M" not in arrays and "laplacian" not in arrays:
-        raise InputError(
-            f"M is missing (found: {', '.join(arrays) or 'none of the arrays'}). Give the matrix "
-            'M, or its Laplacian under the name "laplacian".'
-        )
     for name in ("K", "laplacian", "N"):
         if name in arrays:
             shape = arrays[name].shape

@@ -7,7 +7,7 @@ import numpy as np
 from ..bundle import Design
 from ..constants import Array
 from .kernel import check_kernel, check_laplacian
-from .report import Condition, Report
+from .report import FARTHEST_ROUNDING, Condition, Report
 from .routing import CHAINS, check_routing, operator_order
 from .slack import check_slack
 
@@ -46,4 +46,4 @@ def _within_rounding(failures: list[Condition], design: Design) -> bool:
         if np.array_equal(array, array.round(4)) and not np.array_equal(array, array.round(2)):
             smallest = sizes.get(name, array if array.ndim == 1 else np.ones(1)).min()
             allowed += 5e-5 * np.sqrt(design.n) / smallest
-    return all(c.margin >= -min(allowed, 0.05) for c in failures)
+    return all(c.margin >= -min(allowed, FARTHEST_ROUNDING) for c in failures)

@@ -18,10 +18,11 @@ def check_kernel(M: Array) -> list[Condition]:
 def check_laplacian(M: Array, laplacian: Array) -> Condition:
     """Whether the Laplacian that the user gave is the one that M stands for."""
     name, statement = "laplacian", "(a) the given Laplacian is MM^T"
-    product = M @ M.T
-    size = np.maximum(np.abs(np.diag(laplacian)), np.diag(product))
-    root = np.sqrt(np.where(size > 0, size, 1.0))
-    error = np.abs(laplacian - product) / root / root[:, None]
+    with np.errstate(all="ignore"):
+        product = M @ M.T
+        size = np.maximum(np.abs(np.diag(laplacian)), np.diag(product))
+        root = np.sqrt(np.where(size > 0, size, 1.0))
+        error = np.abs(laplacian - product) / root / root[:, None]
     i, j = np.unravel_index(np.argmax(error), error.shape)
     if error[i, j] <= tolerance(len(M)):
         return Condition(name, statement, True, -float(error[i, j]))

@@ -52,12 +52,15 @@ def transposed_matrix(weights: dict[str, Array], kind: str) -> str | None:
     return None
 
 
+def earliest_cuts(design: Design, kind: str) -> NDArray[np.intp]:
+    """A row for each cut: it may lie from here up to the first entry of the next matrix."""
+    return np.array([_span(matrix)[1] + 1 for matrix in weights_of(design, kind).values()][:-1])
+
+
 def operator_order(design: Design, kind: str) -> tuple[list[int], str]:
     """The operators of a causal design in staircase order, and a note if that is not as given."""
-    spans = [_span(matrix) for matrix in weights_of(design, kind).values()]
-    # A cut may lie anywhere after the last entry of one matrix, up to the first of the next.
-    earliest = np.array([last + 1 for _, last in spans[:-1]])
-    latest = np.array([first for first, _ in spans[1:]])
+    earliest = earliest_cuts(design, kind)
+    latest = np.array([_span(matrix)[0] for matrix in weights_of(design, kind).values()][1:])
     if np.all(np.maximum.accumulate(earliest, axis=1) <= latest):
         return list(range(earliest.shape[1])), ""
     order = np.lexsort(earliest[::-1]).tolist()

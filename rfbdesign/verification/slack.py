@@ -7,6 +7,7 @@ itself. Every test is relative to the nodes that it involves, not to the largest
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ..bundle import Design
 from ..constants import Array
 from .report import Condition, excerpt, others, tolerance
+from .weak_links import WEAK, between, groupings
 
 
 class Slack(NamedTuple):
@@ -29,30 +31,34 @@ _SEMIDEFINITE = "semidefinite", "(c) K - MM^T - W is positive semidefinite"
 
 def check_slack(design: Design, sums_hold: bool) -> Slack:
     """Check K. `sums_hold` says that M and the routing already annihilate constant vectors."""
-    K, n = design.K, design.n
+    K = design.K
     laplacian, W, size = _gram_matrices(design)
     if not np.isfinite(size).all():
         fault = f"Row {np.argmin(np.isfinite(size))} of K or MM^T + W overflows double precision."
         return Slack([Condition(*_SEMIDEFINITE, False, -math.inf, fault, "Rescale the problem.")])
     conditions = [_symmetry(K, size), _row_sums(K, size)]
     balanced = sums_hold and all(c.ok for c in conditions)
-    K, needed = K / 2 + K.T / 2, laplacian + W
-    margin, witness = _least_direction(K, needed, balanced, tolerance(n))
+    K = K / 2 + K.T / 2
+    margin, witness = _least_direction(K, laplacian + W, balanced)
+    groups = None
+    if witness is None and balanced and (hidden := _hidden_violation(design, K, laplacian, W)):
+        margin, witness, groups = hidden
+        K, laplacian, W = (between(matrix, groups) for matrix in (K, laplacian, W))
     if witness is None:
         return Slack([*conditions, Condition(*_SEMIDEFINITE, True, margin)])
     witness = witness / witness[np.argmax(np.abs(witness))]
+    value = witness @ (K - laplacian - W) @ witness
+    witness = witness if groups is None else groups @ witness
     fault = (
         f"The witness v = {excerpt(witness.round(3) + 0.0, 'g')}, largest at node "
-        f"{np.argmax(witness)}, gives v^T (K - MM^T - W) v = "
-        f"{witness @ (K - needed) @ witness:.4g}."
+        f"{np.argmax(witness)}, gives v^T (K - MM^T - W) v = {value:.4g}."
     )
-    factor = largest_step_factor(K, needed)
-    fix = _way_out(K, W, factor, balanced)
-    failure = Condition(*_SEMIDEFINITE, False, margin, fault, fix)
+    factor = _largest_step_factor(K, laplacian + W)
+    failure = Condition(*_SEMIDEFINITE, False, margin, fault, _way_out(K, W, factor, balanced))
     return Slack([*conditions, failure], witness, factor)
 
 
-def largest_step_factor(K: Array, needed: Array) -> float | None:
+def _largest_step_factor(K: Array, needed: Array) -> float | None:
     """The largest t with K / t - needed semidefinite, for matrices whose rows sum to 0."""
     # Adding a constant to v changes neither form, so one node may be held at 0.
     rest = np.delete(np.arange(len(K)), np.argmax(np.diag(K)))
@@ -64,13 +70,18 @@ def largest_step_factor(K: Array, needed: Array) -> float | None:
     return float(1 / largest) if 1e-300 < largest < 1e300 else None
 
 
+def _upsilon_blocks(d: Design) -> Iterator[Array]:
+    for first, second, weight in ((d.H, d.G.T, 0.5 / d.sigma), (d.P, d.Q, d.L), (d.P, d.R.T, d.L)):
+        block = first - second
+        block *= np.sqrt(weight)
+        yield block
+
+
 def _gram_matrices(d: Design) -> tuple[Array, Array, Array]:
     """MM^T, W, and for each row the total size of the terms that the slack adds up in it."""
     laplacian, W = d.M @ d.M.T, np.zeros((d.n, d.n))
     size = np.abs(d.K).sum(axis=1) + np.abs(d.M) @ np.abs(d.M).sum(axis=0)
-    for first, second, weight in ((d.H, d.G.T, 0.5 / d.sigma), (d.P, d.Q, d.L), (d.P, d.R.T, d.L)):
-        block = first - second
-        block *= np.sqrt(weight)
+    for block in _upsilon_blocks(d):
         W += block @ block.T
         np.abs(block, out=block)
         size += block @ block.sum(axis=0)
@@ -104,9 +115,7 @@ def _row_sums(K: Array, size: Array) -> Condition:
     return Condition(name, statement, False, -float(error[i]), fault, fix)
 
 
-def _least_direction(
-    K: Array, needed: Array, balanced: bool, allowed: float
-) -> tuple[float, Array | None]:
+def _least_direction(K: Array, needed: Array, balanced: bool) -> tuple[float, Array | None]:
     """The least eigenvalue of the slack at unit diagonal, and its vector if it is too negative."""
     size = np.maximum(np.abs(np.diag(K)), np.abs(np.diag(needed)))
     root = np.sqrt(np.where(size > 0, size, 1.0))
@@ -115,15 +124,35 @@ def _least_direction(
         constant = root / np.linalg.norm(root)
         scaled += np.outer(constant, constant)
     least = float(np.linalg.eigvalsh(scaled)[0])
-    if least >= -allowed:
+    if least >= -tolerance(len(K)):
         return least, None
     return least, np.linalg.eigh(scaled)[1][:, 0] / root
 
 
+def _hidden_violation(
+    design: Design, K: Array, laplacian: Array, W: Array
+) -> tuple[float, Array, Array] | None:
+    """The margin, the witness by group and the groups, if K falls short between tight groups."""
+    strength = np.abs(K) + np.abs(laplacian) + np.abs(W)
+    for groups in groupings(strength):
+        # M is a factor only to the rounding of its whole rows, and W to that of its own terms.
+        root = groups.T @ np.sqrt(np.diag(laplacian))
+        rounding = np.outer(root, root)
+        for block in _upsilon_blocks(design):
+            touched = groups.T @ np.abs(block)
+            rounding += touched @ touched.T
+        doubt = WEAK * groups.T @ strength @ groups + tolerance(design.n) * rounding
+        generous = between(K, groups) + between(-doubt, np.eye(len(doubt)))
+        margin, witness = _least_direction(generous, between(laplacian + W, groups), True)
+        if witness is not None:
+            return margin, witness, groups
+    return None
+
+
 def _way_out(K: Array, W: Array, factor: float | None, balanced: bool) -> str:
     if factor is None:
-        return "K itself is not definite off the constant vectors, so no step size passes. " + (
-            "Leave K out to have it derived."
+        return (
+            "K itself is singular or indefinite, so no step size passes. Leave K out to derive it."
         )
     if not balanced:
         return (
@@ -131,7 +160,7 @@ def _way_out(K: Array, W: Array, factor: float | None, balanced: bool) -> str:
             f"{_floor(factor)} should then pass."
         )
     fix = f"Multiply the step sizes by at most {_floor(factor)}: divide K by that."
-    limit = largest_step_factor(K, W)
+    limit = _largest_step_factor(K, W)
     if limit is not None and limit > 1.001 * factor:
         fix += (
             " Or keep them and shrink M."

@@ -1,0 +1,62 @@
+"""Verify and repair matrices in whatever form the user has them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from .bundle import ARRAY_NAMES, Design
+from .errors import InputError
+from .io.assembly import Assembly, assemble
+from .io.files import read
+from .mending import mend
+from .verification import Report, check_design
+
+Source: TypeAlias = Design | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def verify(source: Source, /, sigma: Any = None, L: Any = None) -> Report:
+    """Check matrices against Assumption 3.1, under which the method converges.
+
+    `source` is a design, a mapping from the paper's letters to arrays, or a path that `load`
+    reads. `sigma` and `L` supply the constants, or replace the source's. Invalid matrices give a
+    report that is false; only input that cannot be read as matrices raises an error.
+    """
+    return report_on(_gather(source, sigma, L))
+
+
+def repair(source: Source, /, sigma: Any = None, L: Any = None) -> Design:
+    """Return a valid design near `source`, which is as for `verify` and is left untouched.
+
+    The result's `info["repairs"]` has a sentence for each change, and is empty if there was none.
+    """
+    assembly = _gather(source, sigma, L)
+    fault = assembly.laplacian_fault()
+    design, changes = mend(assembly.design, assembly.K_is_derived)
+    if fault:
+        changes.insert(0, f"laplacian: replaced by MM^T. {fault}")
+    return replace(design, info={**design.info, "repairs": changes})
+
+
+def report_on(assembly: Assembly) -> Report:
+    """The report on a design, led by the notes on how it was read."""
+    report = check_design(assembly.design, assembly.laplacian)
+    return replace(report, notes=assembly.notes + report.notes)
+
+
+def _gather(source: Source, sigma: Any, L: Any) -> Assembly:
+    if isinstance(source, Design):
+        if sigma is None and L is None:
+            return Assembly(source)
+        assembly = assemble({name: getattr(source, name) for name in ARRAY_NAMES}, sigma, L)
+        return assembly._replace(design=replace(assembly.design, info=source.info))
+    if isinstance(source, Mapping):
+        return assemble(source, sigma, L)
+    if isinstance(source, str | os.PathLike):
+        return read(source, sigma, L)
+    raise InputError(
+        f"Cannot read matrices from a {type(source).__name__}. Pass a Design, a dict such as "
+        '{"M": M, "K": K}, or a path.'
+    )

@@ -1,0 +1,84 @@
+"""JSON: one object, in which a matrix is a list of rows."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..constants import MAX_ENTRIES
+from ..errors import InputError
+from .limits import MAX_BYTES
+from .names import METADATA, canonical
+from .text import parse_number, read_text
+
+
+def write_json(file: BinaryIO, variables: Mapping[str, Any]) -> None:
+    """Write one matrix row a line, with every digit needed to read the same numbers back."""
+    for index, (name, value) in enumerate(variables.items()):
+        file.write(f'{"," if index else "{"}\n "{name}": '.encode())
+        if np.ndim(value) == 2 and value.size:
+            for i, row in enumerate(value):
+                file.write(f"{',' if i else '['}\n  {json.dumps(row.tolist())}".encode())
+            file.write(b"\n ]")
+        else:  # `info` is JSON text already
+            text = (
+                value
+                if name == "info"
+                else json.dumps(np.ravel(value).tolist() if np.ndim(value) else value)
+            )
+            file.write(text.encode())
+        if file.tell() > MAX_BYTES:
+            raise InputError(
+                f"As JSON this design passes the limit of {MAX_BYTES:,} bytes. Save it as .npz."
+            )
+    file.write(b"\n}\n")
+
+
+def read_json(file: BinaryIO) -> Any:
+    """Return the document, with numbers such as "1/3" that are written as text converted."""
+    text = read_text(file)
+    if text.count(",") > MAX_ENTRIES:
+        raise InputError(f"it is past the limit of {MAX_ENTRIES:,} entries. Give a smaller design.")
+    try:
+        return _convert(json.loads(text, object_pairs_hook=_object), levels=2)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). Correct it, "
+            "or save the file again if it was cut short."
+        ) from error
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in members:
+            raise InputError(f"{name!r:.40} appears twice in one object. Remove one of them.")
+        members[name] = value
+    return members
+
+
+def _convert(node: Any, levels: int) -> Any:
+    """Only the arrays of a design, at the top or in one nested object: never `info`."""
+    if not isinstance(node, dict) or not levels:
+        return node
+    for name, value in node.items():
+        if (label := canonical(name)) not in METADATA:
+            node[name] = _numbers(value, label) if label else _convert(value, levels - 1)
+    return node
+
+
+def _numbers(value: Any, place: str) -> Any:
+    if isinstance(value, list) and not set(map(type, value)) <= {int, float}:
+        return [_numbers(item, f"{place}[{i}]") for i, item in enumerate(value)]
+    if isinstance(value, str) or (value is None and "[" in place):
+        # A comma in text might separate decimals, thousands or entries.
+        number = parse_number(value.strip()) if value and "," not in value else None
+        if number is None:
+            raise InputError(
+                f'{place:.40} is {json.dumps(value):.40}. Write a number such as 0.5 or "1/3".'
+            )
+        return number
+    return value
