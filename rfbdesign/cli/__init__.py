@@ -1,0 +1,22 @@
+"""The `rfbdesign` command."""
+
+import click
+
+from .. import __version__
+from .check import repair, verify
+from .design import design
+from .show import show
+
+__all__ = ["main"]
+
+
+@click.group(
+    commands=[design, verify, show, repair],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="rfbdesign")
+def main() -> None:
+    """Design and verify reflected forward-backward splitting algorithms.
+
+    Exits with 0 on success, 1 for invalid matrices and 2 for input that cannot be used.
+    """

@@ -1,0 +1,62 @@
+"""`rfbdesign verify` and `rfbdesign repair`."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from .. import checking
+from ..errors import InputError
+from ..io.files import check_output, locate, save
+from . import values
+from .output import Command, finish, require_folder, working
+
+
+@click.command(cls=Command)
+@click.argument("path")
+@values.constant_options
+def verify(path: str, sigma: str | None, lipschitz: str | None, as_json: bool) -> None:
+    """Check matrices against the conditions for convergence.
+
+    PATH is an .npz, .mat or JSON file, or a folder with a text file per matrix.
+    """
+    with working("verifying"):
+        report = checking.verify(path, *values.constants(sigma, lipschitz))
+    finish(str(report), report.to_dict(), as_json, report.ok)
+
+
+@click.command(cls=Command)
+@click.argument("path")
+@values.constant_options
+@click.option("-o", "--output", metavar="FILE", help="Where to save: .npz, .mat or .json.")
+@click.option("--overwrite", is_flag=True, help="Allow the output to replace the input.")
+def repair(
+    path: str,
+    sigma: str | None,
+    lipschitz: str | None,
+    output: str | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Find valid matrices near the given ones, and list the changes.
+
+    PATH is as for verify. Without -o nothing is written.
+    """
+    if output is not None:
+        require_folder(check_output(output))
+        source = locate(path)
+        exist = os.path.exists(source) and os.path.exists(output)
+        if exist and os.path.samefile(source, output) and not overwrite:
+            raise InputError(f"-o {output} is the input. Choose another name, or add --overwrite.")
+    elif overwrite:
+        raise InputError("--overwrite needs an output. Name it with -o.")
+    with working("repairing"):
+        design = checking.repair(path, *values.constants(sigma, lipschitz))
+        if output is not None:
+            save(design, output)
+    changes = design.info["repairs"]
+    lines = ["Repaired:" if changes else "Already valid: nothing changed."]
+    lines += [f"  {change}" for change in changes]
+    lines.append("Not saved: add -o repaired.npz." if output is None else f"Saved to {output}.")
+    finish("\n".join(lines), {"ok": True, "changes": changes, "output": output}, as_json)

@@ -1,0 +1,116 @@
+"""What every command shares: text or JSON output, errors without tracebacks, exit codes."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import click
+
+from ..errors import FileError, InvalidDesignError, RFBDesignError
+from ..io.text import plain
+
+INVALID, UNUSABLE, INTERRUPTED = 1, 2, 130
+_QUIET_SECONDS = 2.0
+
+
+class Command(click.Command):
+    """A command with a --json flag, whose every failure ends in one message and an exit code."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params.append(
+            click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        as_json = "--json" in args
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            if as_json:
+                _fail(error.format_message(), UNUSABLE, as_json)
+            raise
+
+    def invoke(self, ctx: click.Context) -> Any:
+        as_json = ctx.params["as_json"]
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except (click.exceptions.Exit, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            _fail("Interrupted.", INTERRUPTED, as_json)
+        except RFBDesignError as error:
+            _fail(
+                str(error), INVALID if isinstance(error, InvalidDesignError) else UNUSABLE, as_json
+            )
+        except MemoryError:
+            _fail("Out of memory. Try a smaller design.", UNUSABLE, as_json)
+        except Exception as error:  # Python's own exit code 1 would read as "invalid matrices"
+            _fail(
+                f"Unexpected {type(error).__name__}: {error}. Please report it.", UNUSABLE, as_json
+            )
+
+
+def finish(text: str, data: dict[str, Any], as_json: bool, valid: bool = True) -> NoReturn:
+    """Print a command's result and exit."""
+    _echo(json.dumps(data, allow_nan=False) if as_json else text)
+    raise click.exceptions.Exit(0 if valid else INVALID)
+
+
+@contextmanager
+def working(label: str, show: bool | None = None) -> Iterator[None]:
+    """Show a running clock on stderr during long work that has no steps to count."""
+    done = threading.Event()
+
+    def tick() -> None:
+        if done.wait(_QUIET_SECONDS):
+            return
+        from tqdm import tqdm
+
+        with tqdm(desc=label, bar_format="{desc}: {elapsed}", leave=False) as clock:
+            clock.start_t -= _QUIET_SECONDS
+            while not done.wait(0.5):
+                clock.refresh()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    if sys.stderr.isatty() if show is None else show:
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if thread.is_alive():
+            thread.join()
+
+
+def require_folder(path: str) -> None:
+    """Refuse an output that cannot be written before the work is done, not after."""
+    if not path or os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+        raise FileError(f"Cannot write {path!r}. Give a file name in a folder that exists.")
+
+
+def _echo(text: str, err: bool = False) -> None:
+    """A terminal gets no control characters, and none that its encoding lacks."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "ascii"
+    text = "\n".join(line if line.isprintable() else plain(line, 2000) for line in text.split("\n"))
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    _echo(f"Warning: {message}", err=True)
+
+
+def _fail(message: str, code: int, as_json: bool) -> NoReturn:
+    _echo(f"Error: {message}", err=True)
+    if as_json:
+        _echo(json.dumps({"ok": False, "error": message}))
+    raise click.exceptions.Exit(code)

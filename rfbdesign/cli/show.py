@@ -1,0 +1,71 @@
+"""`rfbdesign show`."""
+
+from __future__ import annotations
+
+import os
+
+import click
+
+from ..bundle import Design
+from ..checking import report_on
+from ..errors import InputError
+from ..io.atomic import atomic_writer
+from ..io.files import read
+from ..io.text import plain
+from ..plotting.backend import pyplot
+from ..plotting.matrices import draw_matrices, panel_rows
+from ..plotting.schedule import draw_schedule
+from . import values
+from .output import Command, finish, require_folder, working
+from .summary import summarise
+
+_PICTURES = ("png", "pdf", "svg")
+
+
+@click.command(cls=Command)
+@click.argument("path")
+@values.constant_options
+@click.option(
+    "--plot", metavar="FILE", help="Draw the matrices and the schedule: .png, .pdf, .svg."
+)
+def show(
+    path: str, sigma: str | None, lipschitz: str | None, plot: str | None, as_json: bool
+) -> None:
+    """Summarise a design, and draw it if asked.
+
+    PATH is as for verify.
+    """
+    if plot is not None:
+        require_folder(plot)
+        if _suffix(plot) not in _PICTURES:
+            raise InputError(
+                f"--plot: {plot!r} names no picture format. End it in .png, .pdf or .svg."
+            )
+    with working("reading"):
+        assembly = read(path, *values.constants(sigma, lipschitz))
+        report = report_on(assembly)
+        text, data = summarise(assembly.design, report)
+    if plot is not None:
+        with working("drawing"):
+            _draw(assembly.design, report.ok, plot)
+        text += f"\nPicture saved to {plot}."
+    finish(text, data | {"plot": plot}, as_json, report.ok)
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()
+
+
+def _draw(design: Design, valid: bool, path: str) -> None:
+    rows = panel_rows(design)
+    # A figure that pyplot does not manage needs no display.
+    figure = pyplot().Figure(figsize=(11, 2.9 * rows + 3.6), layout="constrained")
+    method = plain(design.info.get("method", "design"), 40)
+    title = f"{method}: n = {design.n:,}, m = {design.m:,}, l = {design.l:,}"
+    # The method's name comes from the file, so it must reach neither mathtext nor TeX.
+    figure.suptitle(title + ("" if valid else " (INVALID)"), parse_math=False, usetex=False)
+    matrices, schedule = figure.subfigures(2, height_ratios=[2.9 * rows, 3.3])
+    draw_matrices(design, matrices)
+    draw_schedule(design, schedule.subplots())
+    with atomic_writer(path) as file:
+        figure.savefig(file, format=_suffix(path), dpi=110)
