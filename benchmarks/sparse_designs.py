@@ -1,0 +1,115 @@
+"""Parallel and network designs: sweeps against CRFB, and the cost of designing at n = 100.
+
+Run from the repository's root with `python -m benchmarks.sparse_designs`.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import networkx as nx
+import numpy as np
+
+import rfbdesign as rfb
+from examples.paper.game import SETTINGS, make_game
+from examples.paper.runs import sweeps_to_gap
+from rfbdesign.traffic import sweep_cost
+
+SEEDS = (10, 11, 12)
+LATENCY, BANDWIDTH = 1e-5, 1e9  # seconds, and bytes a second
+REGIMES = ((0.1, 1e4), (0.001, 1e6))  # the seconds of one node's operators, and the unknowns
+RECIPES = {
+    "3 stages": partial(rfb.design_parallel, n=100, stages=3),
+    "10 stages": partial(rfb.design_parallel, n=100, stages=10),
+    "path": partial(rfb.design_network, graph=nx.path_graph(100)),
+    "ring": partial(rfb.design_network, graph=nx.cycle_graph(100)),
+    "grid": partial(rfb.design_network, graph=nx.grid_2d_graph(10, 10)),
+    "star": partial(rfb.design_network, graph=nx.star_graph(99)),
+    "Watts-Strogatz": partial(
+        rfb.design_network, graph=nx.connected_watts_strogatz_graph(100, 4, 0.3, seed=0)
+    ),
+    "complete": partial(rfb.design_network, graph=nx.complete_graph(100)),
+}
+
+
+def sweeps_row(setting: str, seed: int) -> str:
+    game = make_game(setting, seed)
+    constants = (game.sigma, game.L, len(game.A))
+    designs = (rfb.design_crfb(*constants), rfb.design_parallel(*constants, stages=3))
+    cells = []
+    for accelerate in (True, False):
+        crfb, staged = (sweeps_to_gap(game, design, accelerate=accelerate) for design in designs)
+        cells.append(f"{crfb} | {staged} | {staged / crfb:.2f}")
+    return f"| ({setting}) | {seed} | {' | '.join(cells)} |"
+
+
+def design_row(name: str) -> str:
+    """Design for m = 99 and l = 98, with constants spread over four orders of magnitude."""
+    sigma, L = np.split(10 ** np.random.default_rng(0).uniform(-2, 2, 197), [99])
+    start = time.perf_counter()
+    design = RECIPES[name](sigma, L)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    cost = sweep_cost(design)
+    return (
+        f"| {name} | {seconds:.2f} | {megabytes:.0f} | {design.info['solver']} | "
+        f"{rfb.verify(design).ok} | {cost.critical_path} | {cost.messages} |"
+    )
+
+
+def model_rows(n: int = 200) -> Iterator[str]:
+    """Sweeps measured on one game, and the seconds that a model gives them on n ranks."""
+    game = make_game("a", n=n)
+    constants = (game.sigma, game.L)
+    designs = {
+        "CRFB": rfb.design_crfb(*constants, n),
+        "10 stages": rfb.design_parallel(*constants, n, stages=10),
+        "3 stages": rfb.design_parallel(*constants, n, stages=3),
+        "Watts-Strogatz, degree 6": rfb.design_network(
+            *constants, nx.connected_watts_strogatz_graph(n, 6, 0.3, seed=0)
+        ),
+        "grid": rfb.design_network(*constants, nx.grid_2d_graph(10, n // 10)),
+    }
+    for name, design in designs.items():
+        sweeps, cost = sweeps_to_gap(game, design), sweep_cost(design)
+        cells = [
+            f"{count:,}" for count in (cost.critical_path, cost.messages, cost.busiest, sweeps)
+        ]
+        for resolvent, unknowns in REGIMES:
+            message = LATENCY + 8 * unknowns / BANDWIDTH
+            sweep = cost.critical_path * (resolvent + message) + cost.busiest * message
+            cells.append(f"{sweeps * sweep:.0f}")
+        yield f"| {name} | {' | '.join(cells)} |"
+
+
+def main() -> None:
+    print("Designing at n = 100, imports included (target: 60 s and 4,000 MB)\n")
+    print("| design | seconds | peak MB | solver | valid | critical path | messages |")
+    print("|---|--:|--:|---|---|--:|--:|")
+    for name in RECIPES:
+        # A process of its own, so that the peak is this design's.
+        with multiprocessing.get_context("spawn").Pool(1) as worker:
+            print(worker.apply(design_row, (name,)), flush=True)
+
+    print("\nSweeps to a gap of 1e-7 on the paper's games, n = 20 (target: a ratio of at most 2)\n")
+    print("| setting | seed | CRFB | 3 stages | ratio | CRFB, plain | 3 stages, plain | ratio |")
+    print("|---|" + "--:|" * 7)
+    for setting in SETTINGS:
+        for seed in SEEDS:
+            print(sweeps_row(setting, seed), flush=True)
+
+    print("\nSetting (a) at n = 200. The seconds are a model of 200 ranks, not a measurement.\n")
+    print("| design | critical path | messages | busiest | sweeps | slow terms | long vectors |")
+    print("|---|" + "--:|" * 6)
+    for row in model_rows():
+        print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()
