@@ -153,6 +153,11 @@ class Design:
 
         save(self, path)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copied and unpickled arrays come back writeable, and an edit would leave W stale.
+        for name, value in state.items():
+            self.__dict__[name] = _frozen(value) if isinstance(value, np.ndarray) else value
+
     def __repr__(self) -> str:
         method = self.info.get("method", "unknown")
         return f"Design(method={method!r}, n={self.n}, m={self.m}, l={self.l})"

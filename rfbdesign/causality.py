@@ -88,7 +88,7 @@ def _spread(count: int, places: int) -> Indices:
 
 def cuts_from_staircase(staircase: Any, n: int, m: int, l: int) -> Cuts:
     """Check the paper's three vectors and turn them into cuts."""
-    if isinstance(staircase, str) or not hasattr(staircase, "__len__") or len(staircase) != 3:
+    if _length(staircase) != 3:
         raise InputError(
             'staircase must be "auto", "even" or three vectors (E_bar, E_tilde, F), '
             f"not {staircase!r:.60}."
@@ -108,8 +108,15 @@ def cuts_from_staircase(staircase: Any, n: int, m: int, l: int) -> Cuts:
     return Cuts(n, k, a, b)
 
 
+def _length(value: Any) -> int | None:
+    try:
+        return None if isinstance(value, str) else len(value)
+    except TypeError:
+        return None
+
+
 def _check_steps(vector: Any, name: str, n: int, total: int) -> Indices:
-    if total == 0 and (vector is None or (hasattr(vector, "__len__") and len(vector) == 0)):
+    if total == 0 and (vector is None or _length(vector) == 0):
         return np.zeros(n, dtype=np.intp)
     steps = real_array(vector, f"staircase: {name}")
     if steps.shape != (n,):

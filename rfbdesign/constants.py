@@ -80,13 +80,17 @@ def check_integer(value: Any, name: str, minimum: int | None = None) -> int:
     return int(value)
 
 
+def as_float(value: Any) -> float:
+    """A real number as a float. Anything else becomes NaN, which fails every test of range."""
+    try:
+        return float(value) if isinstance(value, numbers.Real) else math.nan
+    except OverflowError:
+        return math.nan
+
+
 def check_positive(value: Any, name: str, below: float = math.inf) -> float:
     """Return `value` as a float strictly between 0 and `below`."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not (0 < float(value) < below)
-    ):
+    if isinstance(value, bool) or not 0 < as_float(value) < below:
         wanted = "a positive finite number"
         if below < math.inf:
             wanted = f"a number strictly between 0 and {below:g}"

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
 
-from .constants import Array, check_integer, check_limits, real_array
+from .constants import Array, as_float, check_integer, check_limits, real_array
 from .errors import InputError
 
 
@@ -31,7 +30,7 @@ def graph_laplacian(
         return n * np.eye(n) - 1.0
     if name == "watts-strogatz" and n is not None:
         graph = _watts_strogatz(n, degree, rewiring, seed)
-    elif name is not None:
+    elif name is not None or graph is None or callable(graph):
         names = "" if n is None else '"complete", "watts-strogatz", '
         raise InputError(
             f"graph must be {names}a networkx graph or a Laplacian matrix, not {graph!r:.60}."
@@ -59,7 +58,7 @@ def _watts_strogatz(n: int, degree: int | None, rewiring: float | None, seed: in
 
     seed = 0 if seed is None else check_integer(seed, "seed", 0)
     rewiring = 0.3 if rewiring is None else rewiring
-    if not isinstance(rewiring, numbers.Real) or not 0 <= float(rewiring) <= 1:
+    if not 0 <= as_float(rewiring) <= 1:
         raise InputError(f"rewiring must be a probability from 0 to 1, not {rewiring!r:.60}.")
     largest = (n - 1) // 2 * 2
     if degree is None and n == 2:
@@ -90,7 +89,7 @@ def _weights_of_graph(graph: Any) -> Array:
     weights = np.zeros((len(row), len(row)))
     # Edge by edge, so that a negative weight cannot hide in a sum of parallel edges.
     for u, v, weight in graph.edges(data="weight", default=1.0):
-        if not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
+        if not 0 <= as_float(weight) < math.inf:
             raise InputError(
                 f"graph: edge ({u!r}, {v!r}) has weight {weight!r:.40}. Weights must be finite "
                 "and not negative; change it or remove the edge."

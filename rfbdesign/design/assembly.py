@@ -21,13 +21,31 @@ def fixed_cuts(staircase: Any, n: int, m: int, l: int) -> Cuts:
     return cuts_from_staircase(staircase, n, m, l)
 
 
+def check_scale(scale: Any) -> float | None:
+    """Return the factor on the graph's Laplacian, or None for "auto"."""
+    if not isinstance(scale, str):
+        return check_positive(scale, "scale")
+    if scale != "auto":
+        raise InputError(f'scale must be "auto" or a positive number, not {scale!r:.60}.')
+    return None
+
+
+def require_range(scale: float, laplacian: Array) -> None:
+    """Refuse a scaled Laplacian whose steps or products would leave double precision."""
+    degrees = np.diag(laplacian)
+    least, most = scale * float(degrees.min()), scale * float(degrees.max())
+    if not 1e-250 < least <= most < 1e250:
+        raise InputError(
+            f"scale = {scale:g} times the graph's weights runs from {least:g} to {most:g}, too "
+            'near the limits of double precision. Use scale="auto" and weights nearer 1.'
+        )
+
+
 class Assembly:
     """A checked graph and scale, waiting for H, G, P, Q and R."""
 
     def __init__(self, n: int, graph: Any, scale: Any, **graph_options: Any) -> None:
-        if isinstance(scale, str) and scale != "auto":
-            raise InputError(f'scale must be "auto" or a positive number, not {scale!r:.40}.')
-        self._scale = None if isinstance(scale, str) else check_positive(scale, "scale", 1e150)
+        self._scale = check_scale(scale)
         self._laplacian = graph_laplacian(graph, n, **graph_options)
         self._M = factor_laplacian(self._laplacian)
         self._info = {"graph": graph if isinstance(graph, str) else "given"} | {
@@ -48,8 +66,7 @@ class Assembly:
         """Build K from the final matrices, so that validity does not depend on any solver."""
         W = coupling(routing, sigma, L)
         scale = self._scale or auto_scale(self._laplacian, W)
-        if not 0 < scale * np.diag(self._laplacian).min() < 1e250:
-            raise InputError("scale times the graph's weights leaves double precision. Rescale.")
+        require_range(scale, self._laplacian)
         M = np.sqrt(scale) * self._M
         staircase = [vector.tolist() for vector in cuts.staircase()]
         info = {"method": "crfb", **self._info, "scale": scale, "staircase": staircase, **info}
@@ -62,4 +79,4 @@ def auto_scale(laplacian: Array, W: Array) -> float:
     """The factor that gives the Laplacian the norm tr(W) / n, or 1 if there is no W to go by."""
     if not W.any():
         return 1.0
-    return float(np.trace(W) / len(W) / np.linalg.eigvalsh(laplacian)[-1])
+    return float(np.trace(W)) / len(W) / float(np.linalg.eigvalsh(laplacian)[-1])

@@ -14,6 +14,7 @@ from ..errors import InputError, OptimizationError
 
 # Clarabel holds a dense Hessian over the entries of each semidefinite cone, and its factor.
 _CLARABEL_BYTES_PER_PAIR = 10
+VARIABLE_PREFIX = "DesignModel."
 
 
 def routing_expressions(masks: Routing) -> tuple[list[Any], list[Any]]:
@@ -33,7 +34,8 @@ def routing_expressions(masks: Routing) -> tuple[list[Any], list[Any]]:
         scatter = csc_array(
             (np.ones(free.size), (free, np.arange(free.size))), shape=(mask.size, free.size)
         )
-        matrix = cp.reshape(scatter @ cp.Variable(free.size, name=name), mask.shape, order="C")
+        entries = cp.Variable(free.size, name=VARIABLE_PREFIX + name)
+        matrix = cp.reshape(scatter @ entries, mask.shape, order="C")
         matrices.append(matrix)
         constraints.append(cp.sum(matrix, axis=1 if name in "GR" else 0) == 1)
     return matrices, constraints
@@ -68,6 +70,18 @@ def check_solver(solver: Any) -> str:
             'Choose one that handles semidefinite programs, such as "CLARABEL" or "SCS".'
         )
     return solver.upper()
+
+
+def largest_cone(node: Any) -> int:
+    """The order of the largest semidefinite cone that an objective or a constraint leads to."""
+    import cvxpy as cp
+
+    own = 0
+    if isinstance(node, cp.sigma_max | cp.normNuc):
+        own = sum(node.args[0].shape)
+    elif isinstance(node, cp.lambda_max | cp.constraints.PSD):
+        own = node.args[0].shape[-1]
+    return max([own, *map(largest_cone, node.args)])
 
 
 def require_memory(solver: str, cone: int, alternative: str) -> None:

@@ -15,7 +15,9 @@ from ..constants import check_problem
 from ..errors import ConvergenceWarning, InputError, OptimizationError
 from .assembly import Assembly, fixed_cuts
 from .convex import (
+    VARIABLE_PREFIX,
     check_solver,
+    largest_cone,
     require_memory,
     routing_expressions,
     routing_values,
@@ -23,14 +25,12 @@ from .convex import (
     upsilon_expression,
 )
 
+_IF_TOO_LARGE = 'Use design_crfb with solver="auto", the structured engine, or else solver="SCS".'
+
 
 def require_room(solver: str, cuts: Cuts) -> None:
     """Refuse at once a spectral-norm model that `solver` could not hold in memory."""
-    require_memory(
-        solver,
-        cuts.n + cuts.k.size + 2 * cuts.a.size,
-        'Use design_crfb with solver="auto", the structured engine, or else solver="SCS".',
-    )
+    require_memory(solver, cuts.n + cuts.k.size + 2 * cuts.a.size, _IF_TOO_LARGE)
 
 
 class DesignModel:
@@ -87,7 +87,6 @@ class DesignModel:
 
         solver = check_solver(solver)
         if objective is None:
-            require_room(solver, self._cuts)
             objective = cp.sigma_max(self.upsilon)
         try:
             if not isinstance(objective, cp.Minimize | cp.Maximize):
@@ -99,6 +98,9 @@ class DesignModel:
                 "constraints must be a list of CVXPY constraints and objective a scalar CVXPY "
                 f"expression, written in the model's H, G, P, Q, R and upsilon. {error}"
             ) from error
+        self._require_own_variables(problem)
+        cone = max(map(largest_cone, [problem.objective, *problem.constraints]))
+        require_memory(solver, cone, _IF_TOO_LARGE)
         accurate = solve_problem(problem, solver, **options)
         if not accurate:
             violation = max((float(np.max(c.violation())) for c in added), default=0.0)
@@ -117,3 +119,14 @@ class DesignModel:
         return self._assembly.design(
             routing, self._cuts, self._sigma, self._L, None, solver=solver, converged=accurate
         )
+
+    def _require_own_variables(self, problem: Any) -> None:
+        """Another model's matrices would be solved for on the side, and change nothing here."""
+        own = {variable.id for variable in self.upsilon.variables()}
+        if any(
+            v.name().startswith(VARIABLE_PREFIX) and v.id not in own for v in problem.variables()
+        ):
+            raise InputError(
+                "constraints or objective use the matrices of another DesignModel, so they would "
+                "have no effect. Write them again with this model's H, G, P, Q, R and upsilon."
+            )

@@ -16,9 +16,10 @@ from ..bundle import Design, coupling
 from ..causality import Cuts, Indices, Routing
 from ..constants import check_integer, check_problem, fewest_nodes
 from ..errors import InputError
+from .assembly import check_scale
 from .cover import Cover, cheapest_cover, laplacian_of
 from .pooling import pool
-from .sparse import assemble, check_scale, spread_by_weight
+from .sparse import assemble, spread_by_weight
 
 
 def design_parallel(

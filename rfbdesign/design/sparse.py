@@ -8,9 +8,9 @@ import numpy as np
 
 from ..bundle import Design
 from ..causality import Indices
-from ..constants import Array, check_positive
-from ..errors import InputError
+from ..constants import Array
 from ..factorization import factor_laplacian
+from .assembly import require_range
 from .cover import Cover, rounded
 
 # trace(laplacian) / trace(S). Plain sweeps do best near 1 and accelerated ones near 1/2.
@@ -28,15 +28,6 @@ def spread_by_weight(weights: Array, capacities: Array) -> Indices:
     return usable[np.searchsorted(ends[:-1], middles, side="right")]
 
 
-def check_scale(scale: Any) -> float | None:
-    """Return the factor on the graph's Laplacian, or None for "auto"."""
-    if not isinstance(scale, str):
-        return check_positive(scale, "scale", 1e150)
-    if scale != "auto":
-        raise InputError(f'scale must be "auto" or a positive number, not {scale!r:.60}.')
-    return None
-
-
 def assemble(
     cover: Cover,
     laplacian: Array,
@@ -49,7 +40,8 @@ def assemble(
     if scale is None:
         # With no constants to go by, the steps 2 / K[i, i] are about 1.
         trace = _AUTOMATIC_SHARE * np.trace(cover.S) or 2.0 * len(laplacian)
-        scale = float(trace / np.trace(laplacian))
+        scale = float(trace) / float(np.trace(laplacian))
+    require_range(scale, laplacian)
     M = np.sqrt(scale) * _sparse_factor(laplacian)
     info = {**info, "scale": scale, "solver": cover.solver}
     return Design(M, scale * laplacian + cover.S, *cover.routing, sigma, L, info=info)
