@@ -75,21 +75,22 @@ def design_crfb(
         elif use_engine:
             engine = Engine(cuts, sigma, L)
             engine.run(tol, _MAX_ITERATIONS, on_iteration=bar.step)
-    if not use_engine:
-        routing, converged = _by_cvxpy(cuts, sigma, L, solver, tol)
-        return assembly.design(routing, cuts, sigma, L, None, solver=solver, converged=converged)
+    if use_engine:
+        routing, lower_bound, gap = engine.routing(), engine.lower, engine.gap
+    else:
+        routing, lower_bound, gap = _by_cvxpy(cuts, sigma, L, solver, tol)
 
-    converged = engine.gap <= tol
+    converged = gap <= tol
     if not converged:
         warnings.warn(
-            f"The design engine stopped at a relative gap of {engine.gap:.1e}, short of tol = "
-            f"{tol:g}. The design is valid and within that gap of the optimum; raise tol to "
-            "accept it quietly.",
+            f"{'The design engine' if use_engine else solver} stopped at a relative gap of "
+            f"{gap:.1e}, short of tol = {tol:g}. The design is valid and within that gap of the "
+            "optimum; raise tol to accept it quietly.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    info = {"solver": "engine", "tol": tol, "converged": converged}
-    return assembly.design(engine.routing(), cuts, sigma, L, engine.lower, **info)
+    info = {"solver": "engine" if use_engine else solver, "tol": tol, "converged": converged}
+    return assembly.design(routing, cuts, sigma, L, lower_bound, **info)
 
 
 def _best_staircase(
@@ -103,7 +104,13 @@ def _best_staircase(
     return found if found.upper < even.upper * (1 - 1e-12) else even
 
 
-def _by_cvxpy(cuts: Cuts, sigma: Array, L: Array, solver: str, tol: float) -> tuple[Routing, bool]:
+def _by_cvxpy(
+    cuts: Cuts, sigma: Array, L: Array, solver: str, tol: float
+) -> tuple[Routing, float, float]:
+    """The solver's matrices, with the engine's lower bound and their gap to it.
+
+    A solver's status refers to its own tolerances, so it cannot say whether `tol` was reached.
+    """
     # Pooled operators are sorted by their cuts, so they form a staircase as they stand.
     pooled = pool(cuts, sigma, L)
     model = DesignModel(pooled.sigma, pooled.L, cuts.n, staircase=pooled.cuts.staircase())
@@ -111,6 +118,12 @@ def _by_cvxpy(cuts: Cuts, sigma: Array, L: Array, solver: str, tol: float) -> tu
         "SCS": dict.fromkeys(("eps_abs", "eps_rel"), tol / 100),
         "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), min(tol / 10, 1e-7)),
     }
-    small = model.solve(solver=solver, **accuracy.get(solver, {}))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        small = model.solve(solver=solver, **accuracy.get(solver, {}))
     routing = Routing(*(getattr(small, name) for name in Routing._fields))
-    return pooled.expand(routing), small.info["converged"]
+    norm = small.upsilon_norm
+    engine = Engine(cuts, sigma, L)
+    engine.run(tol / 100, _MAX_ITERATIONS, give_up_above=norm * (1 - 0.99 * tol))
+    lower_bound = min(engine.lower, norm)
+    return pooled.expand(routing), lower_bound, 1 - lower_bound / norm

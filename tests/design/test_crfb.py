@@ -57,13 +57,15 @@ def test_the_engine_brackets_the_known_optima(n, optimum):
 def test_cvxpy_finds_the_known_optima(n, optimum, solver):
     design = with_unit_constants(n, staircase="even", solver=solver)
     assert design.upsilon_norm == pytest.approx(optimum, rel=1e-5)
-    assert (design.info["solver"], design.lower_bound) == (solver.upper(), None)
+    assert design.info["solver"] == solver.upper()
+    assert optimum * (1 - 1e-4) <= design.lower_bound <= optimum + 1e-6
     assert_valid_to_rounding(design)
 
 
 @given(constants, constants, sizes, seeds)
 @example(EXTREMES, EXTREMES, 5, 0)
 @example(EXTREMES, [], 4, 1)
+@example([1], [1, 1, 1, 74130816.47041692], 3, 0)  # Clarabel calls its answer inaccurate
 @example([], EXTREMES, 7, 2)
 def test_both_optimisers_agree_on_any_staircase(sigma, L, n, seed):
     staircase = random_staircase(n, len(sigma), len(L), seed=seed)
@@ -110,6 +112,17 @@ def test_stopping_short_warns_and_stays_valid(staircase, iterations, monkeypatch
     assert caught[0].filename == __file__
     assert design.info["converged"] is False
     assert design.lower_bound < design.upsilon_norm * (1 - 1e-8)
+    assert_valid_to_rounding(design)
+
+
+def test_a_solver_is_judged_by_tol_and_not_by_its_own_status(monkeypatch):
+    solve = rfb.DesignModel.solve
+    loose = {"solver": "SCS", "eps_abs": 0.1, "eps_rel": 0.1}
+    monkeypatch.setattr(rfb.DesignModel, "solve", lambda model, **_: solve(model, **loose))
+    with pytest.warns(rfb.ConvergenceWarning, match="SCS stopped.*short of tol = 1e-06"):
+        design = with_unit_constants(10, staircase="even", solver="SCS", tol=1e-6)
+    assert design.info["converged"] is False
+    assert design.lower_bound - 1e-6 <= 1.652862 < design.upsilon_norm
     assert_valid_to_rounding(design)
 
 
