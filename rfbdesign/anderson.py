@@ -31,8 +31,8 @@ class Anderson:
         self._total = total
         self._residual_changes = np.empty((memory, size), dtype)
         self._iterate_changes = np.empty((memory, size), dtype)
-        self._residual = np.empty(size, dtype)
-        self.plain = np.empty(size, dtype)  # the last plain iterate, to fall back on
+        # The last plain iterate and its residual, to fall back on.
+        self.plain, self.residual = np.empty(size, dtype), np.empty(size, dtype)
         self._gram = np.zeros((memory, memory))
         self._overlaps = np.zeros(memory)
         self._ridge = np.zeros(memory)
@@ -48,12 +48,18 @@ class Anderson:
 
         Returns False if it was left as it is.
         """
+        if mixed := self.correct(iterate, residual):
+            np.subtract(self.plain, iterate, out=iterate)
+        return mixed
+
+    def correct(self, iterate: Vector, residual: Vector) -> bool:
+        """As `extrapolate`, but overwrite `iterate` with what is to be subtracted from `plain`."""
         self._count += 1
         used = min(self._count, self._memory)
         if used:
             self._record(iterate, residual, (self._count - 1) % self._memory, used)
         self.plain[:] = iterate
-        self._residual[:] = residual
+        self.residual[:] = residual
         if not used:
             return False
         system = self._gram[:used, :used] + np.diag(self._ridge[:used])
@@ -65,11 +71,10 @@ class Anderson:
             self._count = 0
             return False
         np.dot(weights.astype(iterate.dtype), self._iterate_changes[:used], out=iterate)
-        np.subtract(self.plain, iterate, out=iterate)
         return True
 
     def _record(self, iterate: Vector, residual: Vector, slot: int, used: int) -> None:
-        change = np.subtract(residual, self._residual, out=self._residual_changes[slot])
+        change = np.subtract(residual, self.residual, out=self._residual_changes[slot])
         move = np.subtract(iterate, self.plain, out=self._iterate_changes[slot])
         products = np.empty(used + 2)
         products[:used] = self._residual_changes[:used] @ change

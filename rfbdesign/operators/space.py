@@ -68,6 +68,10 @@ class Space:
     def shaped(self, flat: Vector) -> Vector:
         return flat.view(self.dtype).reshape(self.shape)
 
+    def stacked(self, rows: Vector) -> Vector:
+        """A view of flat rows as a stack of arrays."""
+        return rows.view(self.dtype).reshape(len(rows), *self.shape)
+
     def flat(self, array: Vector) -> Vector:
         return np.ascontiguousarray(array, self.dtype).reshape(-1).view(self.real)
 

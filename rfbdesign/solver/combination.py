@@ -1,0 +1,76 @@
+"""Linear combinations of an array's rows that skip long stretches of zero weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..constants import Array
+from ..operators.space import Vector
+
+_CALL_COST = 8000  # a NumPy call takes as long as reading about this many entries
+
+
+def combination(weights: Array, rows: Vector) -> Callable[[], Vector]:
+    """A function that returns weights @ rows, for the rows' values at the time, as a new array."""
+    used = np.flatnonzero(weights)
+    longest_gap = 3 + _CALL_COST // rows.shape[1]
+    runs = (
+        [used]
+        if len(rows) <= longest_gap
+        else np.split(used, 1 + np.flatnonzero(np.diff(used) > longest_gap))
+    )
+    first, *others = (_product(weights, rows, slice(run[0], run[-1] + 1)) for run in runs)
+    if not others:
+        return first
+
+    def total() -> Vector:
+        result = first()
+        for product in others:
+            result += product()
+        return result
+
+    return total
+
+
+def _product(weights: Array, rows: Vector, run: slice) -> Callable[[], Vector]:
+    factors = weights[run].astype(rows.dtype)
+    if factors.size == 1:  # BLAS is slow on a single row
+        return partial(np.multiply, rows[run.start], factors[0])
+    return partial(factors.dot, rows[run])
+
+
+class Product:
+    """A small matrix that multiplies wide arrays, as a sparse one if that is quicker."""
+
+    def __init__(self, matrix: Array, dtype: np.dtype[np.floating]) -> None:
+        self._matrix = np.ascontiguousarray(matrix, dtype)
+        self._sparse = None
+        if matrix.size > 4096 and np.count_nonzero(matrix) < matrix.size / 24:
+            from scipy.sparse import csr_array
+
+            self._sparse = csr_array(self._matrix)
+
+    def __call__(self, rows: Vector, out: Vector) -> None:
+        if self._sparse is not None:
+            for block in column_blocks(*rows.shape):
+                out[:, block] = self._sparse @ rows[:, block]
+        elif len(rows) == 1:
+            np.multiply(self._matrix, rows, out=out)
+        else:
+            np.matmul(self._matrix, rows, out=out)
+
+
+def column_blocks(rows: int, columns: int) -> list[slice]:
+    """Slices of columns such that a few blocks of this many rows stay in the cache together."""
+    width = max(2**15 // rows, 256)
+    return [slice(start, min(start + width, columns)) for start in range(0, columns, width)]
+
+
+def add_outer(rows: Vector, weights: Array, vector: Vector) -> None:
+    """rows += outer(weights, vector), without a temporary of that size."""
+    column = weights.astype(rows.dtype)[:, None]
+    for block in column_blocks(max(len(rows), 1), len(vector)):
+        rows[:, block] += column * vector[block]

@@ -1,0 +1,63 @@
+"""The checked options of a run, common to `solve` and `solve_mpi`."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..constants import check_integer, check_positive
+from ..errors import InputError
+from ..operators.adapters import accepts
+from .solution import State
+
+Relaxation: TypeAlias = float | Sequence[float] | Callable[[int], float] | None
+
+
+@dataclass
+class Settings:
+    tol: float
+    max_iter: int
+    relaxation: Any
+    accelerate: bool
+    callback: Callable[[State], Any] | None
+    progress: bool | None
+    checkpoint: str | os.PathLike[str] | None
+    checkpoint_every: int | None
+
+    def __post_init__(self) -> None:
+        is_zero = isinstance(self.tol, numbers.Real) and self.tol == 0
+        self.tol = 0.0 if is_zero else check_positive(self.tol, "tol", 1.0)
+        self.max_iter = check_integer(self.max_iter, "max_iter", 1)
+        if not isinstance(self.accelerate, bool | np.bool_):
+            raise InputError(f"accelerate must be True or False, not {self.accelerate!r:.60}.")
+        if not (self.callback is None or (callable(self.callback) and accepts(self.callback, 1))):
+            raise InputError(
+                f"callback must take one argument, the state; got {self.callback!r:.60}."
+            )
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise InputError(f"checkpoint must be a file's path, not {self.checkpoint!r:.60}.")
+        if self.checkpoint_every is not None:
+            self.checkpoint_every = check_integer(self.checkpoint_every, "checkpoint_every", 1)
+            if self.checkpoint is None:
+                raise InputError("checkpoint_every has no file to write. Give checkpoint too.")
+        if self.relaxation is not None and not callable(self.relaxation):
+            values = self.relaxation
+            if isinstance(values, Sequence | np.ndarray) and np.ndim(values) and len(values):
+                self.relaxation = [
+                    check_positive(value, f"relaxation[{k}]", 1.0) for k, value in enumerate(values)
+                ]
+            else:
+                self.relaxation = [check_positive(values, "relaxation", 1.0)]
+
+    def gamma(self, k: int, default: float) -> float:
+        """The relaxation of the step after sweep k, counted from 0."""
+        if self.relaxation is None:
+            return default
+        if callable(self.relaxation):
+            return check_positive(self.relaxation(k), f"relaxation({k})", 1.0)
+        return float(self.relaxation[min(k, len(self.relaxation) - 1)])

@@ -1,0 +1,118 @@
+"""From one state to the next: the plain step, or a safeguarded extrapolation.
+
+Every state that is kept equals the plain step's result plus a departure, and the departures have
+a finite sum. That is all the convergence proof needs; the other guards only save sweeps.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..anderson import Anderson
+from ..operators.space import Vector
+from .sweep import Sweep
+
+HISTORY_BYTES = 256 * 2**20
+_LEAST_MEMORY, _MOST_MEMORY = 3, 30
+_GROWTH = 2.0  # a trial may raise the residual by this factor
+_LEAST_PROGRESS = 0.5  # in plain steps of gamma = 1
+_BUDGET, _DECAY = 1e8, 1.1  # departure k is at most _BUDGET / k^_DECAY first residuals
+
+
+class PlainStepper:
+    """state += gamma * residual."""
+
+    on_trial = False
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+
+    def advance(self, state: Vector, step: float, gamma: float) -> None:
+        """Move `state`, whose residual has the norm `step`. The sweep's residual is used up."""
+        self._sweep.residual *= gamma
+        state += self._sweep.residual
+
+    def rejects(self, step: float) -> bool:
+        """Whether a state whose residual has this norm must give way to the plain step's."""
+        return False
+
+    def retreat(self, out: Vector) -> None:
+        """Write the plain step's state, for which the one on trial stands in, to `out`."""
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """Forget the past states, because the next one does not follow from them."""
+
+
+class AndersonStepper(PlainStepper):
+    """Extrapolates from the last states. Each result is on trial until its sweep has been seen."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        super().__init__(sweep)
+        team, residual = sweep.team, sweep.residual
+        largest = max(team.each(lambda: residual.nbytes))
+        memory = min(max(HISTORY_BYTES // (2 * largest) - 1, _LEAST_MEMORY), _MOST_MEMORY)
+        self._anderson = Anderson(residual.size, memory, residual.dtype, team.total)
+        self._trials = 0
+        self._first_step = self._last_step = self._shortening = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._anderson.reset()
+        self.on_trial = False
+        # Only the Laplacian's share of K moves the state, so the step that suits K is longer.
+        method = self._sweep.method
+        share = np.trace(method.laplacian) / np.trace(method.K)
+        self._mixing = 0.75 / float(share) if method.design.m + method.design.l else 0.5
+
+    def rejects(self, step: float) -> bool:
+        return self.on_trial and not step <= _GROWTH * self._last_step
+
+    def retreat(self, out: Vector) -> None:
+        flat = out.reshape(-1)
+        np.multiply(self._anderson.residual, self._shortening, out=flat)
+        flat += self._anderson.plain
+
+    def advance(self, state: Vector, step: float, gamma: float) -> None:
+        anderson, mixing = self._anderson, self._mixing
+        flat, move = state.reshape(-1), self._sweep.residual.reshape(-1)
+        self._last_step, self._shortening = step, gamma / mixing - 1
+        self._first_step = self._first_step or step
+        move *= mixing
+        flat += move
+        departure = abs(mixing - gamma) * step
+        if anderson.correct(flat, move):
+            along, unit, square = self._products(flat, move)
+            progress = mixing * (1 - along / unit) if unit else math.nan
+            # All solutions lie ahead along the residual, so a step must make headway there.
+            if progress >= 0:
+                np.subtract(anderson.plain, flat, out=flat)
+                departure += math.sqrt(square)
+                if progress < _LEAST_PROGRESS:
+                    move *= (_LEAST_PROGRESS - progress) / mixing
+                    flat += move
+                    departure += step
+            else:
+                flat[:] = anderson.plain
+                anderson.reset()
+                anderson.correct(flat, move)
+        self._trials += 1
+        self.on_trial = True
+        if not departure <= _BUDGET * self._first_step / self._trials**_DECAY:
+            self.retreat(state)
+            self.restart()
+
+    def _products(self, correction: Vector, move: Vector) -> list[float]:
+        """Both vectors' products with the residual, in z's geometry, and the first's square."""
+        sweep = self._sweep
+        if sweep.method.lifted:  # <z, M^T x> = <w, x>, in which the mean of x cancels
+            points = sweep.points.reshape(-1)
+            products = [
+                v @ points - (v.reshape(sweep.points.shape) @ sweep.mean).sum()
+                for v in (correction, move)
+            ]
+        else:
+            products = [correction @ move, move @ move]
+        return sweep.team.total(np.array([*products, correction @ correction], float)).tolist()

@@ -1,0 +1,34 @@
+"""What the driver asks of the processes that share a run. Here there is just one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..constants import Array
+from ..operators.space import Vector
+
+T = TypeVar("T")
+
+
+class Team:
+    """Every process calls these methods in the same order."""
+
+    leads = True  # one process writes files and shows progress
+
+    def total(self, partial: Array) -> Array:
+        """The sum over the processes."""
+        return partial
+
+    def each(self, action: Callable[[], T]) -> list[T]:
+        """Every process's result of `action`. If it raises on one, this raises on all."""
+        return [action()]
+
+    def collect(self, rows: Vector) -> Vector | None:
+        """On the leader, all rows of an array of which each process has its nodes'."""
+        return rows
+
+    def distribute(self, rows: Vector | None) -> Vector:
+        """The reverse of `collect`."""
+        assert rows is not None
+        return rows
