@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from tqdm import tqdm
 from . import comparison, figures, studies
 from .game import SETTINGS, make_game
 from .huber import make_huber
+from .runs import POINTS
 
 # Each study, its figure, the paper's number of trials, and whether its data are made uneven.
 _STUDIES = {
@@ -23,11 +25,11 @@ _STUDIES = {
 _QUICK_TRIALS = 3
 
 
-def run_comparison(output: Path, seed: int, quick: bool) -> str:
+def run_comparison(output: Path, seed: int, quick: bool, point: str) -> str:
     """Write gaps.png, and return the table."""
     settings, gaps = (("a", "b"), comparison.GAPS[:1]) if quick else (SETTINGS, comparison.GAPS)
     curves = {
-        setting: comparison.gap_curves(make_game(setting, seed), gaps[-1])
+        setting: comparison.gap_curves(make_game(setting, seed), gaps[-1], point)
         for setting in tqdm(settings, "games", leave=False, disable=None)
     }
     figures.gaps_figure(curves).savefig(output / "gaps.png", dpi=90)
@@ -52,6 +54,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--output", type=Path, default=Path("results"), help="default: results")
     parser.add_argument("--seed", type=int, default=10, help="of all random data; default: 10")
     parser.add_argument("--only", choices=("table", "studies"), help="run one half")
+    parser.add_argument(
+        "--point",
+        choices=POINTS,
+        default="last",
+        help="measure the table's gaps at the last node's output (default) or the mean of all",
+    )
     options = parser.parse_args(arguments)
     if options.seed < 0:
         parser.error("--seed must not be negative")
@@ -59,7 +67,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         options.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         parser.error(f"--output must name a folder that can be written: {error}")
-    for name, run in (("table", run_comparison), ("studies", run_studies)):
+    halves: dict[str, Callable[..., str]] = {
+        "table": partial(run_comparison, point=options.point),
+        "studies": run_studies,
+    }
+    for name, run in halves.items():
         if options.only in (None, name):
             text = run(options.output, options.seed, options.quick)
             (options.output / f"{name}.md").write_text(text, encoding="utf-8")

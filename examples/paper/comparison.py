@@ -41,7 +41,7 @@ PUBLISHED = {
 Curves = dict[str, Array]
 
 
-def gap_curves(game: Game, target: float = GAPS[-1]) -> Curves:
+def gap_curves(game: Game, target: float = GAPS[-1], point: str = "last") -> Curves:
     """The gap after each sweep of the four methods, as the paper runs them."""
     constants = (game.sigma, game.L, len(game.A))
     designs = {
@@ -50,8 +50,9 @@ def gap_curves(game: Game, target: float = GAPS[-1]) -> Curves:
         "PDYR": rfb.design_pdyr(*constants),
         "SDYR": rfb.design_sdyr(*constants),
     }
+    options = {"point": point, **PAPER_ITERATION}
     return {
-        method: error_curve(game, design, game.gap, SWEEP_LIMIT, target, **PAPER_ITERATION)
+        method: error_curve(game, design, game.gap, SWEEP_LIMIT, target, **options)
         for method, design in designs.items()
     }
 

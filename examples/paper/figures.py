@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .comparison import Curves
@@ -51,11 +51,11 @@ def constants_figure(study: Study) -> Figure:
 def coupling_figure(study: Study) -> Figure:
     figure, ax = _panel("sweep", "residual")
     (_, random), (name, optimal) = study.items()
-    colours = ScalarMappable(LogNorm(random.varied.min(), random.varied.max()), "viridis")
+    colours = ScalarMappable(Normalize(random.varied.min(), random.varied.max()), "viridis")
     for colour, curve in zip(colours.to_rgba(random.varied), random.residuals, strict=True):
         _draw_curve(ax, curve, color=colour, linewidth=0.5)
     _draw_curve(ax, optimal.residuals[0], color="C3", label=f"{name}: {optimal.varied[0]:.1f}")
-    figure.colorbar(colours, ax=ax, label=r"$\|W\|_2$", format="%g")
+    figure.colorbar(colours, ax=ax, label=r"$\|W\|_2$")
     ax.legend()
     return figure
 

@@ -51,7 +51,7 @@ class HuberProblem:
             + cp.quad_form(x, self._curvature) / 2
         )
         problem = cp.Problem(cp.Minimize(objective))
-        problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+        problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10)
         if x.value is None:
             raise RuntimeError(f"CVXPY found no reference optimum: {problem.status}.")
         return np.asarray(x.value)

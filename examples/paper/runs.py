@@ -12,7 +12,13 @@ import rfbdesign as rfb
 from .game import Array, Game
 from .huber import HuberProblem
 
-PAPER_ITERATION = {"accelerate": False, "relaxation": 0.99}
+PAPER_ITERATION: dict[str, Any] = {"accelerate": False, "relaxation": 0.99}
+
+# A sweep makes n points, and the paper does not say at which it measures its errors.
+POINTS: dict[str, Callable[[Any], Array]] = {
+    "last": lambda state: state.points[-1],
+    "mean": lambda state: state.x,
+}
 
 
 def error_curve(
@@ -21,13 +27,15 @@ def error_curve(
     error: Callable[[Array], float],
     sweeps: int,
     target: float = -np.inf,
+    *,
+    point: str = "mean",
     **options: Any,
 ) -> Array:
-    """The error of the nodes' mean after each sweep, until `target` or for `sweeps` sweeps."""
+    """The error at one of POINTS after each sweep, until `target` or for `sweeps` sweeps."""
     errors: list[float] = []
 
     def record(state: Any) -> bool:
-        errors.append(error(state.x))
+        errors.append(error(POINTS[point](state)))
         return errors[-1] < target or len(errors) == sweeps
 
     rfb.solve(

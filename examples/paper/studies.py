@@ -94,7 +94,7 @@ def coupling_study(problem: HuberProblem, trials: int, rng: np.random.Generator)
     optimal = [rfb.design_crfb(problem.sigma, problem.L, n, scale=1 / n, staircase="even")]
     return {
         name: _run(problem, designs, [design.upsilon_norm**2 for design in designs])
-        for name, designs in (("random routing", random), ("least norm of W", optimal))
+        for name, designs in (("random routing", random), ("minimised", optimal))
     }
 
 
@@ -102,7 +102,7 @@ def summary(studies: dict[str, Study]) -> str:
     """The final residuals in Markdown."""
     lines = [
         f"Residual after {SWEEPS} sweeps, and its rank correlation with the quantity varied.\n",
-        "| study | runs | median | best | correlation |",
+        "| study | designs | median | best | correlation |",
         "|---|---|--:|--:|--:|",
     ]
     for name, study in studies.items():
