@@ -41,8 +41,11 @@ def choose_readings(
             ]
             raise InputError(doubts[0]) if doubts else min(errors)[2]
         choices = fitting
-    fewest = min(map(_dropped, choices))
-    choices = [choice for choice in choices if _dropped(choice) == fewest]
+    # Dropping less is the likelier layout, but says nothing about what a comma means.
+    fewest: dict[tuple[str, ...], int] = {}
+    for choice in sorted(choices, key=_dropped):
+        fewest.setdefault(_marks(choice), _dropped(choice))
+    choices = [choice for choice in choices if _dropped(choice) == fewest[_marks(choice)]]
     if len(choices) > 1:
         choices = _like_the_others(choices) or choices
     if len(choices) > 1:
@@ -52,6 +55,10 @@ def choose_readings(
 
 def _dropped(choice: Choice) -> int:
     return sum(len(reading.dropped) + bool(reading.doubt) for reading in choice.values())
+
+
+def _marks(choice: Choice) -> tuple[str, ...]:
+    return tuple(reading.mark for reading in choice.values())
 
 
 def _like_the_others(choices: list[Choice]) -> list[Choice]:

@@ -11,7 +11,7 @@ from .assembly import Assembly, assemble
 from .atomic import atomic_writer
 from .folder import read_folder
 from .formats import read_structured
-from .json_file import write_json
+from .json_file import read_json, write_json
 from .mat5 import write_mat
 from .metadata import metadata_of
 from .npz import write_npz
@@ -79,6 +79,8 @@ def read(path: str | os.PathLike[str], sigma: Any = None, L: Any = None) -> Asse
 def _read_file(path: str) -> dict[str, Any]:
     with reading(path) as file:
         variables = read_structured(file)
+        if variables is None and path.lower().endswith(".json"):
+            variables = read_json(file)  # for the line and the cause
         if not isinstance(variables, dict):
             raise InputError(
                 "it is not an .npz, a .mat (-v6 or later) or a JSON object, or it is damaged. For "

@@ -19,8 +19,11 @@ from .shapes import CONSTANTS, arrange, as_arrays
 from .table import Reading, read_table
 from .text import plain
 
-_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".npy")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_SUFFIXES = (*_TEXT_SUFFIXES, ".npy", "")
 _OTHER_DATA = (".xlsx", ".xls", ".ods", ".mat", ".json", ".npz")
+# An empty K.csv is a failed export. Deriving K would give a verdict on another design.
+_MAY_BE_EMPTY = {*CONSTANTS, *CONSTANTS["sigma"], *CONSTANTS["L"], "U"}
 
 
 def read_folder(path: str, constants: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -32,6 +35,8 @@ def read_folder(path: str, constants: Mapping[str, Any]) -> tuple[dict[str, Any]
             budget.claim_bytes("it", os.fstat(stream.fileno()).st_size)
     for stem, file in files.items():
         options[file] = _readings(os.path.join(path, file), stem)
+        if canonical(stem) not in _MAY_BE_EMPTY:
+            _require_numbers(options[file], os.path.join(path, file))
     named, notes = recognise({stem: options[file][0].array for stem, file in files.items()})
     names = {
         file: name
@@ -68,6 +73,8 @@ def read_array(path: str, name: str, check: Callable[[Array], object]) -> Array:
     `check` raises an `InputError` for a reading that cannot be the array wanted.
     """
     readings = _readings(path, name)
+    if path.lower().endswith(_TEXT_SUFFIXES):
+        _require_numbers(readings, path)
     trusted = [r for r in readings if not r.doubt]
     if not trusted:
         raise FileError(f"{plain(path)}: {readings[0].doubt}")
@@ -94,6 +101,11 @@ def _readings(path: str, name: str) -> list[Reading]:
                 raise InputError(f"it has no variable named {name}. Rename the one you mean.")
             content = named[name]
         return [Reading(as_arrays({name: content}).get(name, np.zeros((0, 0))))]
+
+
+def _require_numbers(readings: list[Reading], path: str) -> None:
+    if not readings[0].array.size:
+        raise FileError(f"{plain(path)} holds no numbers. Save it again, or leave it out.")
 
 
 def _list_files(path: str) -> tuple[dict[str, str], list[str]]:

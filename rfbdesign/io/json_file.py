@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from ..constants import MAX_ENTRIES
 from ..errors import InputError
-from .limits import MAX_BYTES
+from .limits import MAX_BYTES, Budget
 from .names import METADATA, canonical
 from .text import parse_number, read_text
+
+_OPENS, _CLOSES = re.compile(r"\[\s*\["), re.compile(r"\]\s*\]")
 
 
 def write_json(file: BinaryIO, variables: Mapping[str, Any]) -> None:
@@ -40,8 +43,7 @@ def write_json(file: BinaryIO, variables: Mapping[str, Any]) -> None:
 def read_json(file: BinaryIO) -> Any:
     """Return the document, with numbers such as "1/3" that are written as text converted."""
     text = read_text(file)
-    if text.count(",") > MAX_ENTRIES:
-        raise InputError(f"it is past the limit of {MAX_ENTRIES:,} entries. Give a smaller design.")
+    _check_size(text)
     try:
         return _convert(json.loads(text, object_pairs_hook=_object), levels=2)
     except json.JSONDecodeError as error:
@@ -49,6 +51,18 @@ def read_json(file: BinaryIO) -> Any:
             f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). Correct it, "
             "or save the file again if it was cut short."
         ) from error
+
+
+def _check_size(text: str) -> None:
+    """Count commas and brackets, because parsing costs several times the text's memory."""
+    if text.count(",") > MAX_ENTRIES:
+        raise InputError(f"it is past the limit of {MAX_ENTRIES:,} entries. Give a smaller design.")
+    position = 0
+    while (start := _OPENS.search(text, position)) and (end := _CLOSES.search(text, start.end())):
+        position = end.end()
+        rows = text.count("[", start.end(), position) + 1
+        columns = (text.count(",", start.end(), position) + 1) // rows
+        Budget().claim_array("a matrix", (rows, columns))
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -156,6 +156,9 @@ def _variable(stream: _Stream, budget: Budget, field: str | None) -> tuple[str, 
         return name, sparse_matrix(shape, rows, starts, values)
     budget.claim_array(label, shape)
     data = stream.numbers(budget, label, shape[0] * shape[1])
+    if flags & _LOGICAL and data.itemsize == 4:  # Octave labels a sparse logical matrix as dense
+        starts = stream.numbers(budget, label, shape[1] + 1)
+        return name, sparse_matrix(shape, data, starts, np.ones(len(data)))
     if kind != _CHAR:
         return name, data.reshape(shape, order="F")
     return name, data.tobytes().decode() if data.itemsize == 1 else "".join(map(chr, data))

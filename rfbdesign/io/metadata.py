@@ -64,11 +64,11 @@ def _number(variables: Mapping[str, Any], name: str) -> float | None:
     value = variables.get(name)
     if value is None:
         return None
-    if math.prod(getattr(value, "shape", ())) <= 1:
+    if not isinstance(value, str) and math.prod(getattr(value, "shape", ())) <= 1:
         array = real_array(value, name)
         if array.size <= 1 and np.isfinite(array).all():
             return array.item() if array.size else None
-    raise InputError(f"{name} must be one finite number. Remove or correct it.")
+    raise InputError(f"{name} must be one finite number, and not text. Remove or correct it.")
 
 
 def _plain(value: Any) -> Any:

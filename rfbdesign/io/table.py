@@ -19,12 +19,17 @@ from .limits import Budget
 from .text import parse_number, read_text
 
 _MISSING = r"(?i:[+-]?(?:nan|inf(?:inity)?|n/?a|null|none|missing|true|false)|#[a-z/0]+[!?]|#n/a)"
-_NO_CONTENT = re.compile(rf"[\s,;|\"'\[\]\x1a]*|\s*[-=_]{{3,}}\s*|\s*(?!{_MISSING})[#%].*")
+# Blank rows, rules, Markdown fences and comments.
+_NO_CONTENT = re.compile(
+    rf"[\s,;|\"'\[\]\x1a]*|\s*[-=_]{{3,}}\s*|```[a-z]*\s*|\s*(?!{_MISSING})[#%].*"
+)
 # A missing value, a mistyped 0 or 1, or a name run together with a value.
 _NOT_A_LABEL = re.compile(rf"{_MISSING}|[OoIl]\.[0-9]+|[-+−.,]?[0-9].*")
 _HOLDS_A_VALUE = re.compile(r"[0-9][.,/][0-9]|[=:]\s*[-−]?[0-9]")
 _GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_BLANKS = re.compile(r'(?:^| *\t *| +)("[^"]*"|[^ \t]*)')
+# The mark of a reading with digits in groups: it makes a file ambiguous, and is never chosen.
+_THOUSANDS = "thousands"
+_BLANKS = re.compile(r'(?:^| *\t *| +)("[^"]*"(?![^ \t])|[^ \t]*)')
 
 
 class Reading(NamedTuple):
@@ -65,6 +70,8 @@ def read_table(file: BinaryIO) -> list[Reading]:
         except InputError as error:
             errors.append(error)
             continue
+        if readings and readings[0].doubt:  # another delimiter is no more certain
+            found = [r._replace(doubt=readings[0].doubt) for r in found]
         readings += [
             r for r in found if not any(np.array_equal(r.array, s.array) for s in readings)
         ]
@@ -132,10 +139,20 @@ def _is_heading(row: _Row, indent: int, start: int, last: _Row) -> bool:
     values = [parse_number(cell) for cell in cells]
     if len(row.cells) == len(last.cells) and not row.cells[indent] and _counts_up(values):
         return True  # column numbers beside an empty corner
-    labelled = start > indent and len(row.cells) > start and _is_text(row.cells[indent])
+    labelled = start > indent and len(row.cells) > indent and _is_text(row.cells[indent])
+    if labelled and _numbered_alike(row.cells[indent], last.cells[indent]):
+        return False  # a row whose values are missing must not pass for a title
     if labelled and len(row.cells) == len(last.cells):
-        return all(parse_number(cell) is None for cell in row.cells[start:])
+        return not any(
+            parse_number(cell) is not None or re.fullmatch(_MISSING, cell)
+            for cell in row.cells[start:]
+        )
     return not cells or _is_text(cells[0])
+
+
+def _numbered_alike(one: str, other: str) -> bool:
+    """Whether two labels differ only in their numbers, as "B1" and "B3" do."""
+    return one != other and re.sub(r"[0-9]+", "0", one) == re.sub(r"[0-9]+", "0", other)
 
 
 def _doubt(heading: _Row, width: int) -> str:
@@ -190,14 +207,20 @@ def _decimal_marks(
     if not any(marked.values()):
         yield array, "." if delimiter == "," and array.shape[1] > 1 else ""
         return
-    mark, other = ".," if marked["."] else ",."
+    mark = "." if marked["."] else ","
     yield array, mark
     # Semicolons go with decimal commas and the rest with points; the other mark may group digits.
     if (mark == ",") != (delimiter == ";"):
         cells = (cell for row in body for cell in row.cells[start:])
         if all(_GROUPED.fullmatch(cell) for cell in cells if mark in cell):
             grouped = [[mark in cell for cell in row.cells[start:]] for row in body]
-            yield np.where(grouped, np.round(1000 * array), array), other
+            yield np.where(grouped, np.round(1000 * array), array), _THOUSANDS
+
+
+def _is_index(values: Array, headings: list[_Row]) -> bool:
+    """A lone 1 is far more likely a value than a label, unless the corner above it is empty."""
+    under_corner = bool(headings) and not headings[-1].cells[0]
+    return _counts_up(values.tolist()) and (under_corner or values.tolist() != [1])
 
 
 def _without_indices(
@@ -205,14 +228,14 @@ def _without_indices(
 ) -> Iterator[Reading]:
     """The reading as it is, and without a first row or column that only counts 0, 1, 2, ..."""
     array = reading.array
-    if (headings or labelled) and array.shape[1] > 1 and _counts_up(array[:, 0].tolist()):
+    if (headings or labelled) and array.shape[1] > 1 and _is_index(array[:, 0], headings):
         yield reading._replace(array=array[:, 1:], dropped=("first column",))
         above = headings[-1].cells if headings else []
         if len(above) == array.shape[1] == len(body[0].cells) and not above[0]:
             return  # an empty corner leaves no other meaning
     yield reading
     written_as_integers = all(cell.isdigit() for cell in body[0].cells[-array.shape[1] :])
-    if len(array) > 1 and written_as_integers and _counts_up(array[0].tolist()):
+    if len(array) > 1 and written_as_integers and _is_index(array[0], []):
         doubt = f"line {reading.line} may be a header or a row. Remove it, or name the columns."
         yield Reading(array[1:], body[1].line, reading.mark, ("first row",), doubt)
         if array.shape[1] > 1 and _counts_up(array[1:, 0].tolist()):

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _ASCII = str.maketrans(dict.fromkeys("−–‐‑﹣－", "-") | dict.fromkeys("⁄∕", "/"))
+_ASCII |= str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
 # No leading zeros: "000" or "05" is a piece of 1,000 or of 0,05 cut at the wrong place.
 _DECIMAL = r"[+-]?(?:(?:0|[1-9][0-9]*)(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: *//? *({_DECIMAL}))?")
@@ -36,7 +37,8 @@ def read_text(file: BinaryIO) -> str:
         if data.startswith(mark):
             return data.decode(encoding).lstrip("\ufeff")
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if max(even, odd) > 2 * min(even, odd):
+    # Mostly ASCII in UTF-16 has a zero in every other byte; a stray zero is not that.
+    if max(even, odd) > max(2 * min(even, odd), len(data[:200]) / 8):
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return data.decode("utf-8")
