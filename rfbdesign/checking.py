@@ -32,7 +32,11 @@ def repair(source: Source, /, sigma: Any = None, L: Any = None) -> Design:
 
     The result's `info["repairs"]` has a sentence for each change, and is empty if there was none.
     """
-    assembly = _gather(source, sigma, L)
+    return repaired(_gather(source, sigma, L))
+
+
+def repaired(assembly: Assembly) -> Design:
+    """The valid design near one that has been read, with the changes in its `info`."""
     fault = assembly.laplacian_fault()
     design, changes = mend(assembly.design, assembly.K_is_derived)
     if fault:

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from verification.samples import (
+    NAMES,
+    arrays_of,
+    assert_same,
+    needed,
+    pdyr,
+    random_arrays,
+    rescaled,
+    rounded,
+    valid_arrays,
+    without,
+)
+
+import rfbdesign as rfb
+
+
+def assert_valid(design):
+    """By the verifier, and by the paper's formula for the slack."""
+    assert rfb.verify(design)
+    slack = design.K - needed(arrays_of(design))
+    assert np.linalg.eigvalsh(slack)[0] > -1e-11 * design.K.max()
+
+
+@given(valid_arrays())
+def test_valid_matrices_come_back_unchanged(arrays):
+    design = rfb.repair(arrays)
+    assert_same(design, arrays)
+    assert design.info["repairs"] == []
+
+
+@given(valid_arrays(decades=[0.5]), st.sampled_from([(), ("K",)]))
+def test_rounded_matrices_move_about_as_far_as_they_were_rounded(arrays, absent):
+    given = without(rounded(arrays), *absent)
+    design = rfb.repair(given)
+    assert_valid(design)
+    assert_same(rfb.repair(design), arrays_of(design))
+    for name in NAMES:
+        np.testing.assert_allclose(getattr(design, name), arrays[name], rtol=2e-3, atol=2e-3)
+    changed = {name for name in given if not np.array_equal(getattr(design, name), given[name])}
+    assert {change.split(":")[0] for change in design.info["repairs"]} - set(absent) == changed
+    assert not changed & {"sigma", "L"}
+    assert not any(getattr(design, name)[given[name] == 0].any() for name in "HGPQR")
+
+
+@given(valid_arrays(), st.sampled_from([1e-9, 1e-3, 1.0]), st.sampled_from([1e-10, 1.0, 1e10]))
+def test_noise_on_every_entry_is_repaired_in_any_units(arrays, size, factor):
+    rng = np.random.default_rng(0)
+    noisy = {name: arrays[name] + size * rng.normal(size=arrays[name].shape) for name in "MKHGPQR"}
+    assert_valid(rfb.repair(rescaled(arrays | noisy, factor)))
+
+
+def test_the_input_is_left_untouched():
+    given = rounded(random_arrays())
+    rfb.repair(given)
+    assert_same(rfb.Design(**given), rounded(random_arrays()))
+
+
+def test_a_sparse_K_keeps_its_zeros_and_gets_the_largest_valid_step():
+    given = pdyr(20, 4 / 7, 1e-6)
+    design = rfb.repair(given)
+    assert_valid(design)
+    np.testing.assert_array_equal(design.K == 0, given["K"] == 0)
+    assert design.stepsizes[1:] == pytest.approx(0.365481, abs=1e-6)
+
+
+def test_a_solvers_noise_off_the_staircase_is_removed():
+    arrays = random_arrays()
+    design = rfb.repair(arrays | {"G": arrays["G"] + 1e-9})
+    np.testing.assert_array_equal(design.G == 0, arrays["G"] == 0)
+    assert design.info["repairs"][0].startswith("G: set to 0 what broke causality")
+
+
+def test_a_transposed_square_matrix_is_turned_back():
+    arrays = random_arrays(4, 4, 0)
+    design = rfb.repair(arrays | {"G": arrays["G"].T})
+    assert_same(design, arrays)
+    assert design.info["repairs"] == ["G: transposed."]
+
+
+def test_a_rounded_laplacian_is_repaired():
+    arrays = random_arrays(6)
+    laplacian = arrays["M"] @ arrays["M"].T
+    given = rounded(without(arrays, "M") | {"laplacian": laplacian})
+    assert rfb.verify(given).nearly_valid
+    design = rfb.repair(given)
+    assert_valid(design)
+    np.testing.assert_allclose(design.laplacian, laplacian, atol=1e-3)
+    assert design.info["repairs"][0].startswith("laplacian:")
+
+
+def test_a_disconnected_graph_has_no_repair():
+    with pytest.raises(rfb.InvalidDesignError, match=r"No valid design lies nearby.*rank 1"):
+        rfb.repair({"M": [[1, 2], [-1, -2], [0, 0]]})
