@@ -8,7 +8,7 @@ import click
 
 from .. import checking
 from ..errors import InputError
-from ..io.files import check_output, locate, save
+from ..io.files import check_output, locate, read, save
 from . import values
 from .output import Command, finish, require_folder, working
 
@@ -45,18 +45,25 @@ def repair(
     """
     if output is not None:
         require_folder(check_output(output))
-        source = locate(path)
-        exist = os.path.exists(source) and os.path.exists(output)
-        if exist and os.path.samefile(source, output) and not overwrite:
-            raise InputError(f"-o {output} is the input. Choose another name, or add --overwrite.")
+        if not overwrite and any(_same_file(s, output) for s in (locate(path), sigma, lipschitz)):
+            raise InputError(f"-o {output} is an input. Choose another name, or add --overwrite.")
     elif overwrite:
         raise InputError("--overwrite needs an output. Name it with -o.")
     with working("repairing"):
-        design = checking.repair(path, *values.constants(sigma, lipschitz))
+        assembly = read(path, *values.constants(sigma, lipschitz))
+        design = checking.repaired(assembly)
         if output is not None:
             save(design, output)
     changes = design.info["repairs"]
     lines = ["Repaired:" if changes else "Already valid: nothing changed."]
     lines += [f"  {change}" for change in changes]
+    lines += [f"Note: {note}" for note in assembly.notes]
     lines.append("Not saved: add -o repaired.npz." if output is None else f"Saved to {output}.")
-    finish("\n".join(lines), {"ok": True, "changes": changes, "output": output}, as_json)
+    data = {"ok": True, "changes": changes, "notes": list(assembly.notes), "output": output}
+    finish("\n".join(lines), data, as_json)
+
+
+def _same_file(source: str | None, output: str) -> bool:
+    if source is None or not (os.path.exists(source) and os.path.exists(output)):
+        return False
+    return os.path.samefile(source, output)

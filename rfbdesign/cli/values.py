@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import click
 import numpy as np
 
-from ..constants import Array, check_nodes
+from ..constants import Array, check_constants, check_nodes
 from ..errors import InputError
 from ..io.folder import read_array
-from ..io.shapes import as_vector
+from ..io.shapes import CONSTANTS, as_vector
 from ..io.text import parse_number
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,10 +43,14 @@ def numbers(text: str, option: str, name: str) -> Array:
     items = re.split(r"\s*,\s*|\s+", inner) if (inner := text.strip("[] \t\r\n")) else []
     values = [parse_number(item) for item in items]
     if None not in values:
+        if re.search(r"[0-9],[0-9]", inner) and re.search(r"\s", inner):
+            raise InputError(
+                f"{option}: {text!r:.60} has both spaces and commas between digits, which may be "
+                "decimal commas. Use decimal points, and separate all the numbers in one way."
+            )
         return np.array(values, dtype=float)
-    path = text.removeprefix("@")
-    if os.path.exists(path):
-        return as_vector(read_array(path, name, lambda array: as_vector(array, name)), name)
+    if os.path.exists(text):
+        return _vector(read_array(text, name, lambda array: _vector(array, name)), name)
     raise InputError(
         f"{option}: {items[values.index(None)]!r:.60} is not a finite number, and {text!r:.60} is "
         "not a file. Give a list such as 1,0.5,1/3, with decimal points, or a file of numbers."
@@ -122,6 +126,11 @@ def require_n(n: int | None) -> int:
     if n is None:
         raise InputError("-n is missing. Give the number of resolvents, as in -n 4.")
     return n
+
+
+def _vector(array: Array, name: str) -> Array:
+    vector = as_vector(array, name)
+    return check_constants(vector, name) if name in CONSTANTS else vector
 
 
 def _edge(item: str) -> list[float]:

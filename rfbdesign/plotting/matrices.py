@@ -39,10 +39,10 @@ def draw_matrices(design: Design, figure: FigureBase) -> None:
         cuts = cuts if reordered else np.maximum.accumulate(cuts, axis=1)
         label = f"{kind} operator" + (", in staircase order" if reordered else "")
         axes = next(rows)
-        for ax, (name, weights) in zip(axes, weights_of(design, kind).items(), strict=False):
-            _heat_map(ax, weights[:, order], name + "ᵀ" * (name in BY_ROW), label)
-            for cut in cuts:
-                _staircase(ax, cut)
+        for i, (name, weights) in enumerate(weights_of(design, kind).items()):
+            _heat_map(axes[i], weights[:, order], name + "ᵀ" * (name in BY_ROW), label)
+            for cut in cuts[max(i - 1, 0) : i + 1]:  # those above and below this matrix's entries
+                _staircase(axes[i], cut)
         for ax in axes[len(CHAINS[kind]) :]:
             ax.set_axis_off()
 
