@@ -45,6 +45,12 @@ def norm(vector: Vector) -> float:
     return peak * math.sqrt(float(np.vdot(scaled, scaled)))
 
 
+def nudged(x: Vector, length: float) -> Vector:
+    """The flat x moved by `length` in a direction that is random, but always the same."""
+    direction = np.random.default_rng(0).standard_normal(x.size)
+    return (x + length / norm(direction) * direction).astype(x.dtype)
+
+
 @dataclass(frozen=True)
 class Space:
     """The shape and type of x. The solver works on flat real views of such arrays."""

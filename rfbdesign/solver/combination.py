@@ -13,15 +13,13 @@ from ..operators.space import Vector
 _CALL_COST = 8000  # a NumPy call takes as long as reading about this many entries
 
 
-def combination(weights: Array, rows: Vector) -> Callable[[], Vector]:
+def combination(weights: Array, rows: Vector, skip_all_zeros: bool = False) -> Callable[[], Vector]:
     """A function that returns weights @ rows, for the rows' values at the time, as a new array."""
     used = np.flatnonzero(weights)
-    longest_gap = 3 + _CALL_COST // rows.shape[1]
-    runs = (
-        [used]
-        if len(rows) <= longest_gap
-        else np.split(used, 1 + np.flatnonzero(np.diff(used) > longest_gap))
-    )
+    longest_gap = 1 if skip_all_zeros else 3 + _CALL_COST // rows.shape[1]
+    runs = [used]
+    if len(rows) > longest_gap:
+        runs = np.split(used, 1 + np.flatnonzero(np.diff(used) > longest_gap))
     first, *others = (_product(weights, rows, slice(run[0], run[-1] + 1)) for run in runs)
     if not others:
         return first
@@ -65,12 +63,12 @@ class Product:
 
 def column_blocks(rows: int, columns: int) -> list[slice]:
     """Slices of columns such that a few blocks of this many rows stay in the cache together."""
-    width = max(2**15 // rows, 256)
+    width = max(2**15 // max(rows, 1), 256)
     return [slice(start, min(start + width, columns)) for start in range(0, columns, width)]
 
 
 def add_outer(rows: Vector, weights: Array, vector: Vector) -> None:
     """rows += outer(weights, vector), without a temporary of that size."""
     column = weights.astype(rows.dtype)[:, None]
-    for block in column_blocks(max(len(rows), 1), len(vector)):
+    for block in column_blocks(len(rows), len(vector)):
         rows[:, block] += column * vector[block]

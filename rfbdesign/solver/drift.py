@@ -84,7 +84,8 @@ class Drift:
             raise Ending(
                 "unbounded",
                 f"x has moved {travel:.1e} in a straight line with no sign of slowing, so the "
-                "problem appears to be unbounded. Check the signs, or add the missing constraint.",
+                "problem appears to be unbounded. Check the signs, or add the missing constraint. "
+                f"(Constants that are {self._horizon:.0e} times too cautious look the same.)",
             )
         raise Ending(
             "infeasible",

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 
-from ..errors import ConvergenceWarning
+from ..errors import ConvergenceWarning, OperatorError
 from ..operators.space import Vector, norm
 from ..progress import Progress
+from .calibration import scale_for_constant_terms, scale_from_trials
 from .checkpoint import Checkpoint
 from .drift import Drift
+from .method import Method
 from .scaling import Rescaler
 from .settings import Settings
 from .solution import Ending, History, Snapshot, Solution, State
@@ -35,7 +38,7 @@ def run(sweep: Sweep, start: Snapshot, settings: Settings, adaptive: bool) -> So
 class _Run:
     def __init__(self, sweep: Sweep, start: Snapshot, settings: Settings, adaptive: bool) -> None:
         self.sweep, self.settings, design = sweep, settings, sweep.method.design
-        accuracy = max(sweep.team.each(lambda: sweep.terms.accuracy))
+        self.accuracy = accuracy = max(sweep.team.each(lambda: sweep.terms.accuracy))
         self.rule = StoppingRule(sweep, settings.tol, accuracy, norm(start.x))
         self.records: list[tuple[float, ...]] = []
         self.checkpoint = None
@@ -46,6 +49,7 @@ class _Run:
         rescales = adaptive and sweep.method.can_rescale
         self.state = restore(start, sweep, rescales)
         self.x = start.x  # the mean of the last sweep that was kept
+        self.needs_scale = rescales and start.duals is None and settings.max_iter >= 10
         self.stepper = (AndersonStepper if settings.accelerate else PlainStepper)(sweep)
         self.rescaler = Rescaler(sweep) if rescales else None
         self.drift = Drift(sweep, accuracy) if adaptive else None
@@ -76,6 +80,9 @@ class _Run:
     def _iterate(self) -> None:
         settings, resumed = self.settings, len(self.records)
         show = settings.progress if self.sweep.team.leads else False
+        design = self.sweep.method.design
+        if self.needs_scale and design.m + design.l == 0:
+            self._start_at(scale_from_trials(self.sweep, self.accuracy, self._try_scale))
         with Progress(show, "solving", "sweeps") as bar:
             while True:
                 self.watch.prepare(len(self.records) - resumed)
@@ -86,15 +93,39 @@ class _Run:
                 if self.checkpoint and self.checkpoint.is_due(len(self.records)):
                     self._save(self.checkpoint)
 
+    def _start_at(self, scale: float) -> None:
+        method = self.sweep.method
+        self.sweep.use(Method(method.design, method.lifted, scale))
+        self.state = restore(Snapshot(self.x), self.sweep, False)
+        self.needs_scale = False
+        self._rescaled()
+
+    def _try_scale(self, scale: float) -> Measurement | None:
+        self._start_at(scale)
+        try:
+            seen = self.sweep.run(self.state)
+        except (Ending, OperatorError, ArithmeticError, np.linalg.LinAlgError):
+            seen = None  # the step may be to blame; if not, the next sweep fails again
+        self._start_at(1.0)
+        self._discard_sweep()
+        return seen
+
+    def _discard_sweep(self) -> None:
+        self.records.append(self.records[-1] if self.records else (1.0, 1.0, math.nan, 1.0))
+        if self._callback_stops():
+            raise _stopped()
+
     def _sweep_and_step(self) -> None:
         seen = self._measure()
         if seen is None:
             self.stepper.retreat(self.state)
             self.stepper.restart()
-            self.records.append(self.records[-1])
-            if self._callback_stops():
-                raise _stopped()
-            return
+            return self._discard_sweep()
+        if self.needs_scale:
+            self.needs_scale = False
+            if (scale := scale_for_constant_terms(self.sweep, seen, self.x)) != 1:
+                self._start_at(scale)
+                return self._discard_sweep()
         self._check_growth(seen.step)
         self.x[:] = self.sweep.mean
         self.records.append((*seen.relative(), seen.step, self.sweep.method.scale))
@@ -126,8 +157,11 @@ class _Run:
         elif rescaler and not (drift and drift.under_way) and rescaler.adapt(self.state):
             self._rescaled()
         else:
-            gamma = self.settings.gamma(len(self.records) - 1, self.default_gamma)
-            self.stepper.advance(self.state, seen.step, gamma)
+            self.stepper.advance(self.state, seen.step, self._gamma())
+
+    def _gamma(self) -> float:
+        gamma = partial(self.settings.gamma, len(self.records) - 1, self.default_gamma)
+        return self.sweep.team.each(gamma)[0] if callable(self.settings.relaxation) else gamma()
 
     def _rescaled(self) -> None:
         self.stepper.restart()

@@ -7,26 +7,42 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..bundle import Design
 from ..errors import InputError, InvalidDesignError
 from ..io import load
 from ..io.assembly import assemble
 from ..verification import check_design
+from .terms import Terms
 
 
-def checked_design(design: Any, **constants: Any) -> Design:
-    """The design, loaded if need be and with any other `constants`, provided it is valid."""
+def checked_design(design: Any) -> Design:
+    """The design, loaded if need be, provided it is valid."""
     if isinstance(design, str | os.PathLike):
         design = load(design)
     elif isinstance(design, Mapping):
         design = assemble(design, None, None).design
     elif not isinstance(design, Design):
         raise InputError(f"design must be a Design or a file's path, not {design!r:.60}.")
-    design = replace(design, **constants) if constants else design
+    return _valid(design, "its own constants")
+
+
+def for_constants(design: Design, terms: Terms, sigma: Any, L: Any) -> Design:
+    """The design with the caller's constants, if there are any and it is valid for them."""
+    if sigma is None and L is None:
+        return design
+    sigma = terms.constants(sigma, "sigma", design.m, design.sigma)
+    L = terms.constants(L, "L", design.l, design.L)
+    if np.array_equal(sigma, design.sigma) and np.array_equal(L, design.L):
+        return design
+    return _valid(replace(design, sigma=sigma, L=L, lower_bound=None), "the given sigma and L")
+
+
+def _valid(design: Design, constants: str) -> Design:
     if not (report := check_design(design)):
-        which = "the given sigma and L" if constants else "its own constants"
         raise InvalidDesignError(
-            f"design is not valid for {which}, so the iteration might diverge. Mend it with "
+            f"design is not valid for {constants}, so the iteration might diverge. Mend it with "
             f"rfbdesign.repair, or leave design out.\n{report}"
         )
     return design

@@ -13,7 +13,7 @@ from ..design.quick import design_quick
 from ..errors import InputError
 from ..operators.adapters import term_list
 from .driver import run
-from .given import checked_design, require_counts
+from .given import checked_design, for_constants, require_counts
 from .method import Method
 from .settings import Relaxation, Settings
 from .solution import Solution, State
@@ -90,10 +90,5 @@ def solve(
     else:
         design = checked_design(design)
         require_counts(design, n, m, l)
-        if sigma is not None or L is not None:
-            design = checked_design(
-                design,
-                sigma=terms.constants(sigma, "sigma", m, design.sigma),
-                L=terms.constants(L, "L", l, design.L),
-            )
+        design = for_constants(design, terms, sigma, L)
     return run(SerialSweep(Method(design, form == "lifted"), terms), start, settings, adaptive)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..operators.space import Vector, norm
+from ..operators.space import norm, nudged
 from .sweep import Measurement, Sweep
 
 _LEAST_TOL = 64  # in units of the operators' accuracy
@@ -31,6 +31,7 @@ class StoppingRule:
         self._sweep, self._accuracy = sweep, accuracy
         self.tol = tol and max(tol, _LEAST_TOL * accuracy)
         self._zero = max(self.tol**2, _LEAST_TOL * accuracy) * start_size
+        self._least_extent, self._reach = math.inf, 0.0
         self._largest = np.zeros(sweep.method.design.n + 1)
         # Two earlier means with their residuals' norms, which are at least tenfold apart.
         self._marks = np.empty((2, sweep.mean.size), sweep.mean.dtype)
@@ -43,9 +44,7 @@ class StoppingRule:
         np.maximum(self._largest, seen.terms, out=self._largest)
         self._mark(seen.step)
         method = self._sweep.method
-        # x is a difference of numbers of this size, so anything smaller counts as 0.
-        reach = method.longest_step * seen.total
-        is_zero = seen.size + seen.spread <= max(self._zero, _LEAST_TOL * self._accuracy * reach)
+        is_zero = self._is_zero(seen)
         if not (is_zero or seen.spread <= self.tol * seen.size):
             return False
         size = max(seen.size, self._zero) if is_zero else seen.size
@@ -58,6 +57,17 @@ class StoppingRule:
         if at_rest and not self._steps_are_long_enough(seen, noise, size):
             raise Unresolved
         return at_rest
+
+    def _is_zero(self, seen: Measurement) -> bool:
+        """Whether x has vanished beside x0, or beside the steps of which it is the difference."""
+        extent = seen.size + seen.spread
+        # Only while x shrinks: the multipliers of disjoint sets outgrow any x in the end.
+        if extent <= self._least_extent / 2:
+            self._least_extent = extent
+            self._reach = self._sweep.method.longest_step * seen.total
+        # Absurdly long steps would hide any x, hence the one bound that depends on units.
+        lost = min(_LEAST_TOL * self._accuracy * self._reach, 10 * math.sqrt(self._accuracy))
+        return extent <= max(self._zero, lost)
 
     def _terms_cancel(self, seen: Measurement, noise: float) -> bool:
         tol, bound = self.tol, seen.imbalance + noise
@@ -95,16 +105,15 @@ class StoppingRule:
         if not size or not (forward or nodes):
             return True
 
-        def probe() -> tuple[float, float]:
-            steps, terms = _PROBE_STEP * sweep.method.steps, sweep.terms
-            moves = [terms.displacement(i, sweep.mean, float(steps[i])) for i in nodes]
-            change = terms.variation(sweep.mean, _nudge(sweep.mean, tol * size)) if forward else 0
-            return max(moves, default=0.0), change
+        def stays(i: int) -> bool:
+            step = _PROBE_STEP * float(sweep.method.steps[i])
+            far, near = (sweep.terms.displacement(i, sweep.mean, s) for s in (step, step / 100))
+            rounding = _LEAST_TOL * self._accuracy * size
+            return far <= min(_WAY_LEFT * tol * size, 10 * near + rounding)
 
-        moves, changes = zip(*sweep.team.each(probe), strict=True)
-        return max(moves) <= _WAY_LEFT * tol * size and (not forward or sum(changes) >= noise / 10)
+        def change() -> float:
+            return sweep.terms.variation(sweep.mean, nudged(sweep.mean, tol * size))
 
-
-def _nudge(x: Vector, length: float) -> Vector:
-    direction = np.random.default_rng(0).standard_normal(x.size)
-    return (x + length / norm(direction) * direction).astype(x.dtype)
+        return all(sweep.team.each(lambda: all(map(stays, nodes)))) and (
+            not forward or sum(sweep.team.each(change)) >= noise / 10
+        )

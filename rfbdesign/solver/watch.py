@@ -26,7 +26,10 @@ class ConstantWatch:
         self._slopes = np.concatenate([1 / design.sigma, design.L])
         self._sizes = np.zeros(self._slopes.size)  # what each operator's rounding is relative to
         self._used = np.full(self._slopes.size, -1.0)  # the largest share seen of each slope
-        self._noise = max(_NOISE, 1e3 * float(np.finfo(terms.space.real).eps))
+        eps = float(np.finfo(terms.space.real).eps)
+        self._noise = max(_NOISE, 1e3 * eps)
+        # At a start that is itself a solution 0, there is nothing but rounding to go by.
+        self._least_size = 1e4 * eps / self._noise
         self._queue = list(self._plain)
         self._batch = max(_RECORD_BYTES // (2 * terms.space.length * terms.space.real.itemsize), 1)
         self._records: dict[int, tuple[Vector, Vector]] = {}
@@ -63,7 +66,7 @@ class ConstantWatch:
 
     def _compare(self, j: int, x: Vector, value: Vector, move: Vector, change: Vector) -> None:
         slope = float(self._slopes[j])
-        size = norm(value) + slope * norm(x)
+        size = norm(value) + slope * max(norm(x), self._least_size)
         move -= x
         change -= value
         moved, changed = norm(move), norm(change)

@@ -1,0 +1,113 @@
+"""`solve_mpi`: from each rank's terms to one run across a communicator."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ...bundle import Design
+from ...errors import InputError, RFBDesignError
+from ..driver import run
+from ..given import checked_design, for_constants
+from ..method import Method
+from ..settings import Relaxation, Settings
+from ..solution import Solution, State
+from ..start import starting_point
+from ..terms import Terms
+from .agreement import fingerprint, indexed, owners, require_same
+from .plan import plan_sweep
+from .ranks import Ranks
+from .sweep import RankSweep
+
+
+def solve_mpi(
+    A: Mapping[int, Any],
+    B: Mapping[int, Any] | None = None,
+    C: Mapping[int, Any] | None = None,
+    *,
+    x0: Any,
+    design: Design | str | os.PathLike[str],
+    comm: Any = None,
+    sigma: Any = None,
+    L: Any = None,
+    tol: float = 1e-6,
+    max_iter: int = 10_000,
+    relaxation: Relaxation = None,
+    accelerate: bool = True,
+    callback: Callable[[State], Any] | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: int | None = None,
+) -> Solution:
+    """As `solve`, called by every rank of `comm` (by default all) with the terms that it holds.
+
+    A, B and C map an operator's index in the design to the operator. Each is held by exactly one
+    rank. All ranks pass the same design, x0 and options, and all get the solution. An error on
+    one rank is raised on all.
+
+    A callback may be given on any of the ranks, and stops them all. Its `state.points` and
+    `state.z` have a row for each of that rank's A terms, by rising index, in the lifted form.
+    """
+    options = tol, max_iter, relaxation, accelerate, callback, progress
+    with _joined(comm) as ranks:
+        own: dict[str, Any] = {}
+
+        def prepare() -> tuple[dict[str, Any], list[list[int]]]:
+            settings = Settings(*options, checkpoint, checkpoint_every)
+            space, start = starting_point(x0)
+            given = checked_design(design)
+            held = (
+                indexed(A, "A", given.n),
+                indexed(B, "B", given.m),
+                indexed(C, "C", given.l),
+            )
+            terms = Terms(*held, given.m, space)
+            terms.screen_matrices()
+            given = for_constants(given, terms, sigma, L)
+            own.update(settings=settings, start=start, design=given, terms=terms)
+            return fingerprint(given, space, start, settings), [sorted(kind) for kind in held]
+
+        fingerprints, indices = zip(*ranks.each(prepare), strict=True)
+        require_same(list(fingerprints))
+        agreed: Design = own["design"]
+        of_A, of_B, of_C = (
+            owners([held[kind] for held in indices], "ABC"[kind], count)
+            for kind, count in enumerate((agreed.n, agreed.m, agreed.l))
+        )
+        ranks.nodes = [held[0] for held in indices]
+        plan = plan_sweep(agreed, of_A, of_B + of_C)
+        ranks.each(
+            lambda: own.update(sweep=RankSweep(Method(agreed, True), own["terms"], ranks, plan))
+        )
+        return run(own["sweep"], own["start"], own["settings"], bool(accelerate))
+
+
+@contextmanager
+def _joined(comm: Any) -> Iterator[Ranks]:
+    """The ranks, on a communicator of their own, with Ctrl-C put off until they can all stop."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise RFBDesignError(
+            "solve_mpi needs mpi4py and an MPI library. Run `pip install mpi4py mpich`, or leave "
+            "out mpich if the system has its own MPI."
+        ) from error
+    if not isinstance(comm, MPI.Intracomm | None) or comm == MPI.COMM_NULL:
+        raise InputError(f"comm must be an mpi4py intracommunicator or None, not {comm!r:.60}.")
+    ranks = Ranks((MPI.COMM_WORLD if comm is None else comm).Dup())
+    defers = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if defers:
+        signal.signal(signal.SIGINT, lambda *_: setattr(ranks, "interrupted", True))
+    try:
+        yield ranks
+    finally:
+        if defers:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        ranks.comm.Free()
