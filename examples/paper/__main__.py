@@ -26,14 +26,15 @@ _QUICK_TRIALS = 3
 
 
 def run_comparison(output: Path, seed: int, quick: bool, point: str) -> str:
-    """Write gaps.png, and return the table."""
+    """Write gaps.png, and return the tables."""
     settings, gaps = (("a", "b"), comparison.GAPS[:1]) if quick else (SETTINGS, comparison.GAPS)
     curves = {
         setting: comparison.gap_curves(make_game(setting, seed), gaps[-1], point)
         for setting in tqdm(settings, "games", leave=False, disable=None)
     }
     figures.gaps_figure(curves).savefig(output / "gaps.png", dpi=90)
-    return comparison.table(curves, gaps)
+    units = comparison.units_table(make_game("b", seed), gaps[-1], point)
+    return f"{comparison.table(curves, gaps)}\nSetting (b) in other units: {units}"
 
 
 def run_studies(output: Path, seed: int, quick: bool) -> str:

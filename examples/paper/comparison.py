@@ -9,6 +9,7 @@ from .runs import PAPER_ITERATION, error_curve, first_below
 
 GAPS = (1e-3, 1e-5, 1e-7)
 SWEEP_LIMIT = 20_000
+UNITS = (0.01, 1.0, 100.0)
 
 # Table 1 of Zheng, Fu, Dong and Li: the iterations to each of GAPS.
 PUBLISHED = {
@@ -68,7 +69,7 @@ def table(curves: dict[str, Curves], gaps: tuple[float, ...] = GAPS) -> str:
             for method in methods:
                 count = first_below(runs[method], gap)
                 published = PUBLISHED[setting][method][GAPS.index(gap)]
-                cells.append(f"{count or f'over {runs[method].size}'} ({published})")
+                cells.append(f"{_count(runs[method], gap)} ({published})")
                 counts[method] = count or float("inf")
                 ratios.append(counts[method] / published)
             wins += counts.pop("CRFB") < min(counts.values())
@@ -83,3 +84,25 @@ def table(curves: dict[str, Curves], gaps: tuple[float, ...] = GAPS) -> str:
             f"{min(ratios):.2f} to {max(ratios):.2f}.\n",
         ]
     )
+
+
+def units_table(game: Game, gap: float, point: str) -> str:
+    """CRFB on one game with its payoffs, and so the gap, multiplied by each of UNITS."""
+    lines = [
+        f"CRFB's sweeps to a gap of {gap:.0e} times the factor on F.\n",
+        '| factor | `scale=1.0` | `scale="auto"` |',
+        "|--:|--:|--:|",
+    ]
+    n, options = len(game.A), {"point": point, **PAPER_ITERATION}
+    for unit in UNITS:
+        scaled, cells = Game(unit**0.5 * game.Omega, unit * game.Theta, n), []
+        for scale in (1.0, "auto"):
+            design = rfb.design_crfb(scaled.sigma, scaled.L, n, scale=scale, staircase="even")
+            curve = error_curve(scaled, design, scaled.gap, SWEEP_LIMIT, unit * gap, **options)
+            cells.append(_count(curve, unit * gap))
+        lines.append(f"| {unit:g} | {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def _count(curve: Array, gap: float) -> str:
+    return str(first_below(curve, gap) or f"over {curve.size}")

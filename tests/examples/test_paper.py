@@ -66,6 +66,13 @@ def test_setting_b_of_the_table():
             assert count == pytest.approx(comparison.PUBLISHED["b"][method][column], rel=0.35)
 
 
+def test_only_the_automatic_scale_is_free_of_units():
+    rows = comparison.units_table(make_game("b", n=4, size=4), 1e-1, "mean").splitlines()[-3:]
+    fixed, automatic = ([int(row.split("|")[column]) for row in rows] for column in (2, 3))
+    assert len(set(automatic)) == 1
+    assert max(fixed) > 5 * min(fixed)
+
+
 def test_the_table_does_not_count_a_gap_that_was_never_reached():
     curves = {method: np.array([1.0, 1e-4]) for method in comparison.PUBLISHED["a"]}
     text = comparison.table({"a": curves | {"CRFB": np.ones(9)}}, (1e-3,))
