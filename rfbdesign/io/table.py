@@ -87,6 +87,8 @@ def _readings(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Reading]
     start = indent
     while start < len(last.cells) - 1 and _is_label(last.cells[start], delimiter):
         start += 1
+    if last.cells[indent].rstrip(":").casefold() in ("total", "totals", "sum"):
+        raise InputError(f"line {last.line} is a total, not part of the array. Remove it.")
     width = len(_numbers(last, start))
     Budget().claim_array("the table", (len(lines), width))
     headings: list[_Row] = []
@@ -144,7 +146,7 @@ def _is_heading(row: _Row, indent: int, start: int, last: _Row) -> bool:
         return False  # a row whose values are missing must not pass for a title
     if labelled and len(row.cells) == len(last.cells):
         return not any(
-            parse_number(cell) is not None or re.fullmatch(_MISSING, cell)
+            parse_number(cell) is not None or _NOT_A_LABEL.fullmatch(cell)
             for cell in row.cells[start:]
         )
     return not cells or _is_text(cells[0])

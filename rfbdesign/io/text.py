@@ -17,8 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_ASCII = str.maketrans(dict.fromkeys("−–‐‑﹣－", "-") | dict.fromkeys("⁄∕", "/"))
-_ASCII |= str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
+_ASCII = str.maketrans("−–‐‑﹣－⁄∕０１２３４５６７８９．＋", "------//0123456789.+")
 # No leading zeros: "000" or "05" is a piece of 1,000 or of 0,05 cut at the wrong place.
 _DECIMAL = r"[+-]?(?:(?:0|[1-9][0-9]*)(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: *//? *({_DECIMAL}))?")

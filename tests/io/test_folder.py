@@ -155,6 +155,8 @@ def test_the_other_files_settle_what_a_comma_means(tmp_path):
         ("L", "name,L\nfirst,n/a\nsecond,4\n", r"L\.csv: line 2, column 2: 'n/a'"),
         ("L", "name,L\nC1,\nC2,4\n", r"L\.csv: line 2 has 1 cells"),
         ("L", "1,125\n", r"L\.csv: line 1 .*ambiguous.*1\.125.*1125"),
+        ("L", "row 1,NaN\nrow 2,3\n", r"L\.csv: line 1, column 2: 'NaN'"),
+        ("L", "C1,3\nTotal,3\n", r"L\.csv: line 2 is a total"),
         ("L", "1\n2\n", "L has length 2"),
         ("L", "L\n1,2.5\n", "L has length 2"),
     ],
