@@ -138,6 +138,7 @@ def test_lists_and_sparse_matrices_are_read_like_arrays():
         ({"H": CLEAN["H"] * np.nan}, r"H\[0, 0\] is nan"),
         ({"K": CLEAN["K"] * 1j}, "K must hold real numbers"),
         ({"K": [[1, 2], [3]]}, "rows of equal length"),
+        ({"K": None, "M": CLEAN["M"] * 1e200}, "K cannot be derived"),
         ({"K": None, "N": N}, "N is given without D"),
         ({"K": None, "N": N.T, "D": D}, "transposed"),
         ({"K": None, "N": N, "D": -D}, "positive"),

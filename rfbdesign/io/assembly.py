@@ -95,7 +95,12 @@ def _factor(laplacian: Array) -> Array:
     except InputError:
         if not np.abs(laplacian).max() < 1e300:
             raise
-    values, vectors = np.linalg.eigh((laplacian + laplacian.T) / 2)
+    try:
+        values, vectors = np.linalg.eigh((laplacian + laplacian.T) / 2)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            "laplacian cannot be factored: its entries differ too much in size. Check them."
+        ) from error
     values[values < 1e-13 * len(values) * abs(values[-1])] = 0.0
     return vectors[:, 1:] * np.sqrt(values[1:])
 
@@ -125,7 +130,10 @@ def _choose_K(arrays: Mapping[str, Array], M: Array, routing: Routing, notes: li
         )
     U = arrays.get("U", np.zeros((len(M), 0)))
     notes.append(f"K was not given: it was derived as MM^T + {'UU^T + ' if U.size else ''}W.")
-    return M @ M.T + U @ U.T + coupling(routing, arrays["sigma"], arrays["L"])
+    K = M @ M.T + U @ U.T + coupling(routing, arrays["sigma"], arrays["L"])
+    if not np.isfinite(K).all():
+        raise InputError("K cannot be derived: MM^T + W overflows. Look for a huge entry.")
+    return K
 
 
 def _check_agreement(K: Array, N: Array | None, D: Array | None) -> None:

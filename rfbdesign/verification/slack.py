@@ -120,6 +120,11 @@ def _least_direction(K: Array, needed: Array, balanced: bool) -> tuple[float, Ar
     size = np.maximum(np.abs(np.diag(K)), np.abs(np.diag(needed)))
     root = np.sqrt(np.where(size > 0, size, 1.0))
     scaled = np.nan_to_num((K - needed) / root / root[:, None], posinf=1e300, neginf=-1e300)
+    i, j = np.unravel_index(np.argmax(np.abs(scaled)), scaled.shape)
+    if abs(scaled[i, j]) > 1e6:  # LAPACK may fail on such a range, and two nodes are witness enough
+        pair = np.zeros(len(K))
+        pair[[i, j]] = 1.0, -np.sign(scaled[i, j])
+        return -abs(float(scaled[i, j])), pair / root
     if balanced:  # lift the eigenvalue 0 of the constant vector, to see the room in the others
         constant = root / np.linalg.norm(root)
         scaled += np.outer(constant, constant)

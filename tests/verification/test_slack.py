@@ -43,6 +43,13 @@ def test_an_indefinite_K_has_no_step_factor():
     assert report.step_factor is None and "no step size passes" in report.failures[0].fix
 
 
+def test_one_wild_entry_still_gets_a_witness():
+    arrays = pdyr(5, 0.1, 1.0)
+    arrays["K"][3, 1] = 1e280
+    witness = rfb.verify(arrays).witness
+    assert np.flatnonzero(witness).tolist() == [1, 3] and witness @ arrays["K"] @ witness < 0
+
+
 def path(sigma):
     """Each B joins two neighbours, and so does a column of M, with a weight of up to 1e8."""
     sigma, n = np.array(sigma), len(sigma) + 1
