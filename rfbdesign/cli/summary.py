@@ -63,4 +63,5 @@ def _finite(value: float) -> float | None:
 def _span(values: Array) -> str:
     if values.size <= 6:
         return ", ".join(f"{value:.6g}" for value in values) or "none"
-    return f"{values.min():.6g} to {values.max():.6g}"
+    least, most = f"{values.min():.6g}", f"{values.max():.6g}"
+    return f"all {least}" if least == most else f"{least} to {most}"

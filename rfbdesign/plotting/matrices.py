@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
-_MOST_CELLS = 600
+_MOST_CELLS = 200  # fewer than a panel has pixels
 
 
 def panel_rows(design: Design) -> int:
