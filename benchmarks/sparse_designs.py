@@ -9,8 +9,9 @@ import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -23,7 +24,7 @@ from rfbdesign.traffic import sweep_cost
 SEEDS = (10, 11, 12)
 LATENCY, BANDWIDTH = 1e-5, 1e9  # seconds, and bytes a second
 REGIMES = ((0.1, 1e4), (0.001, 1e6))  # the seconds of one node's operators, and the unknowns
-RECIPES = {
+RECIPES: dict[str, Callable[..., rfb.Design]] = {
     "3 stages": partial(rfb.design_parallel, n=100, stages=3),
     "10 stages": partial(rfb.design_parallel, n=100, stages=10),
     "path": partial(rfb.design_network, graph=nx.path_graph(100)),
@@ -48,14 +49,20 @@ def sweeps_row(setting: str, seed: int) -> str:
     return f"| ({setting}) | {seed} | {' | '.join(cells)} |"
 
 
+def peak_bytes() -> int:
+    """This process's peak memory. On Linux, getrusage would include that of its parent."""
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def design_row(name: str) -> str:
     """Design for m = 99 and l = 98, with constants spread over four orders of magnitude."""
     sigma, L = np.split(10 ** np.random.default_rng(0).uniform(-2, 2, 197), [99])
     start = time.perf_counter()
     design = RECIPES[name](sigma, L)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    megabytes = peak_bytes() / 1e6
     cost = sweep_cost(design)
     return (
         f"| {name} | {seconds:.2f} | {megabytes:.0f} | {design.info['solver']} | "
@@ -89,7 +96,7 @@ def model_rows(n: int = 200) -> Iterator[str]:
 
 
 def main() -> None:
-    print("Designing at n = 100, imports included (target: 60 s and 4,000 MB)\n")
+    print("Designing at n = 100 (target: 60 s and 4,000 MB)\n")
     print("| design | seconds | peak MB | solver | valid | critical path | messages |")
     print("|---|--:|--:|---|---|--:|--:|")
     for name in RECIPES:
