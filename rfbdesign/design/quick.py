@@ -14,7 +14,7 @@ from ..constants import Array, check_nodes
 from ..factorization import factor_laplacian
 from .crfb import design_crfb
 from .engine import Engine
-from .search import _Layout
+from .search import Layout
 
 _GAP = 0.1
 _LAPLACIAN_SHARE = 0.2  # of the norm of W; the solver raises it if the problem asks for more
@@ -25,7 +25,7 @@ def design_quick(sigma: Array, L: Array, n: int) -> Design:
     check_nodes(n, sigma.size, L.size)
     if sigma.size + L.size == 0:
         return design_crfb(sigma, L, n)
-    engine = Engine(_Layout(centred=True).cuts(sigma, L, n), sigma, L)
+    engine = Engine(Layout(centred=True).cuts(sigma, L, n), sigma, L)
     engine.run(_GAP, int(np.clip(48 * (200 / n) ** 3, 0, 48)))  # an iteration costs n^3
     routing = engine.routing()
     unit = np.linalg.eigvalsh(coupling(routing, sigma, L))[-1] / n

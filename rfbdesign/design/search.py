@@ -21,13 +21,13 @@ _MOVED_OPERATORS = 4
 
 
 @dataclass(frozen=True)
-class _Layout:
+class Layout:
     width: float = 1.0  # of P, in units of the square root of n
     margin_B: float = 0.1  # the share of nodes at each end that is free of cuts
     margin_C: float = 0.04
     centred: bool = False  # heavy operators go mid-sweep, where they have most nodes to average
 
-    def neighbours(self) -> Iterator[_Layout]:
+    def neighbours(self) -> Iterator[Layout]:
         yield replace(self, centred=not self.centred)
         for factor in (1.4, 1 / 1.4):
             yield replace(self, width=self.width * factor)
@@ -108,8 +108,8 @@ def search_staircase(sigma: Array, L: Array, n: int, on_iteration: Callable[[], 
     unit = max(np.max(1 / sigma, initial=0.0), np.max(L, initial=0.0))
     ranked = _rounded(sigma * unit), _rounded(L / unit)
     contest = _Contest(sigma, L, n, on_iteration)
-    layout: _Layout | None = _Layout()
-    contest.wins(_Layout().cuts(*ranked, n))
+    layout: Layout | None = Layout()
+    contest.wins(Layout().cuts(*ranked, n))
     while layout is not None:
         layout = next((y for y in layout.neighbours() if contest.wins(y.cuts(*ranked, n))), None)
     assert contest.best is not None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import time
+import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,12 +22,16 @@ _VERSION = 1
 _LEAST_SECONDS, _COST_SHARE = 5.0, 0.05
 
 
+class _Abandoned(Exception):
+    """Makes the atomic writer discard its draft."""
+
+
 class Checkpoint:
     """The file is the same for any number of processes, and only the leader touches it."""
 
     def __init__(self, path: str | os.PathLike[str], every: int | None, sweep: Sweep) -> None:
         self._path, self._every, self._sweep = os.fspath(path), every, sweep
-        self._due = 0.0  # at once, so that a path that cannot be written costs one sweep only
+        self._due = time.monotonic() + _LEAST_SECONDS
         design, space = sweep.method.design, sweep.terms.space
         self._identity: dict[str, Any] = {
             "shape": np.array(space.shape, float),
@@ -35,7 +41,7 @@ class Checkpoint:
         }
 
     def is_due(self, sweeps: int) -> bool:
-        if self._every is not None and self._due:
+        if self._every is not None:
             return sweeps % self._every == 0
         return self._sweep.team.each(lambda: time.monotonic() >= self._due)[0]
 
@@ -55,7 +61,10 @@ class Checkpoint:
                 with atomic_writer(self._path) as file:
                     np.savez(file, **arrays)
 
-        team.each(save)
+        try:
+            team.each(save)
+        except FileError as error:  # the run itself is worth more than its backup
+            warnings.warn(f"No checkpoint was saved, but the run goes on. {error}", stacklevel=2)
         now = time.monotonic()
         self._due = now + max(_LEAST_SECONDS, (now - began) / _COST_SHARE)
 
@@ -66,6 +75,8 @@ class Checkpoint:
         def load() -> dict[str, Any]:
             if sweep.team.leads and os.path.exists(self._path):
                 found.update(self._arrays())
+            elif sweep.team.leads:
+                self._try_path()
             return {name: array for name, array in found.items() if name != "duals"}
 
         if not (shared := sweep.team.each(load)[0]):
@@ -73,6 +84,11 @@ class Checkpoint:
         duals = sweep.team.distribute(found.get("duals"))
         trace = float(shared["laplacian_trace"])
         return Snapshot(shared["x"], duals, sweep.nodes, trace), shared["history"]
+
+    def _try_path(self) -> None:
+        """Fail now, before any work is at stake, if the file cannot be written."""
+        with suppress(_Abandoned), atomic_writer(self._path):
+            raise _Abandoned
 
     def _arrays(self) -> dict[str, Any]:
         advice = "It was left as it is: give checkpoint another path, or delete it to start anew."

@@ -1,0 +1,157 @@
+"""The checks that test_mpi.py runs under mpiexec. Each rank makes every assertion."""
+
+import os
+import signal
+import sys
+import traceback
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from problems import planted, random_design, sweeps_of
+
+import rfbdesign as rfb
+from rfbdesign.operators import Ball
+
+comm = MPI.COMM_WORLD
+LAST = comm.size - 1
+PROBLEM = planted(6, 3, 4)
+DESIGN = random_design(PROBLEM)
+
+
+def share(terms, shift=0):
+    return {i: term for i, term in enumerate(terms) if (i + shift) % comm.size == comm.rank}
+
+
+def solve(problem=PROBLEM, **options):
+    terms = {"A": share(problem.A), "B": share(problem.B, 1), "C": share(problem.C, 2)}
+    return rfb.solve_mpi(**terms | {"x0": np.zeros(5), "design": DESIGN} | options)
+
+
+def raises(words, **options):
+    try:
+        solve(**options)
+    except rfb.RFBDesignError as error:
+        assert words in str(error), error
+    else:
+        raise AssertionError(f"no error about {words!r}")
+
+
+def assert_solved(solution, problem=PROBLEM):
+    assert solution.converged
+    assert_allclose(solution.x, problem.solution, atol=1e-4)
+    assert all(np.array_equal(x, solution.x) for x in comm.allgather(solution.x))
+
+
+def iterates(folder):
+    constants = PROBLEM.sigma, PROBLEM.L
+    for design in (
+        DESIGN,
+        rfb.design_parallel(*constants, 6, stages=3),
+        rfb.design_network(*constants, nx.cycle_graph(6)),
+    ):
+        design, x0 = comm.bcast(design), np.arange(5.0)
+        options = {"design": design, "x0": x0, "accelerate": False, "max_iter": 15}
+        pairs = zip(sweeps_of(solve, **options), sweeps_of(PROBLEM.solve, **options), strict=True)
+        for (points, _), (expected, _) in pairs:
+            assert_allclose(points, expected[comm.rank :: comm.size], atol=1e-12)
+        solution = solve(design=design)
+        assert_solved(solution)
+        assert solution.iterations < 200 and solve(design=design, x0=solution).iterations == 1
+
+
+def uneven_shares(folder):
+    """With four ranks, one has only forward terms and one has nothing."""
+    problem = planted(2, 1, 0)
+    B = dict(enumerate(problem.B)) if comm.rank == min(2, LAST) else {}
+    assert_solved(solve(problem, B=B, design=random_design(problem)), problem)
+    problem = planted(3, 0, 0)
+    assert_solved(solve(problem, design=rfb.design_crfb([], [], 3)), problem)
+    balls, x0 = [Ball(1j, 1), Ball(1j, 2)], np.full((2, 3), 5, np.complex64)
+    x = rfb.solve_mpi(share(balls), x0=x0, design=rfb.design_crfb([], [], 2)).x
+    assert (x.shape, x.dtype) == (x0.shape, x0.dtype) and np.linalg.norm(x - 1j) < 1.001
+
+
+def traffic(folder):
+    """On a path, with neighbouring nodes on one rank, only the edges between ranks carry vectors."""
+    sent = []
+
+    class Counting(MPI.Intracomm):
+        def Dup(self):
+            return Counting(super().Dup())
+
+        def Isend(self, buffer, rank):
+            sent.append(rank)
+            return super().Isend(buffer, rank)
+
+    A = {2 * comm.rank + k: Ball(k, 1) for k in (0, 1)}
+    design = rfb.design_network([], [], nx.path_graph(2 * comm.size))
+    options = {"comm": Counting(comm), "max_iter": 1, "accelerate": False}
+    rfb.solve_mpi(A, x0=np.ones(3), design=design, **options)
+    assert sorted(sent) == [rank for rank in (comm.rank - 1, comm.rank + 1) if 0 <= rank <= LAST]
+
+
+def errors(folder):
+    def only_last(wrong, right):
+        return wrong if comm.rank == LAST else right
+
+    def broken(x, step):
+        raise RuntimeError("disk on fire")
+
+    raises("A[5] is held by no rank", A=share(PROBLEM.A[:5]))
+    raises("C[4] has no place", C=share([*PROBLEM.C, np.eye(5)]))
+    raises("must map the index", B=only_last(PROBLEM.B, {}))
+    raises(f"On rank {LAST}: tol", tol=only_last(-1, 1e-6))
+    raises("RuntimeError: disk on fire", A=share([*PROBLEM.A[:3], broken, *PROBLEM.A[4:]]))
+    raises("B[1] returned shape", B=share([PROBLEM.B[0], lambda x: x[:2], PROBLEM.B[2]]))
+    raises("KeyError", callback=only_last(lambda state: {}[0], None))
+    if comm.size > 1:
+        raises("B[0] is held by ranks 0 and 1", B=dict(enumerate(PROBLEM.B)))
+        raises("design differs", design=only_last(random_design(PROBLEM, 2), DESIGN))
+        raises("x0 differs", x0=np.full(5, comm.rank))
+        raises("max_iter differs", max_iter=10 + comm.rank)
+
+
+def endings(folder):
+    def at_sweep_4(action):
+        return lambda state: comm.rank == LAST and state.iteration == 4 and action()
+
+    stopped = solve(callback=at_sweep_4(lambda: True))
+    assert (stopped.status, stopped.iterations) == ("stopped", 4)
+    interrupted = solve(callback=at_sweep_4(lambda: signal.raise_signal(signal.SIGINT)))
+    assert (interrupted.status, interrupted.iterations) == ("interrupted", 4)
+    assert solve(C=share([*PROBLEM.C[:3], lambda x: x * np.nan])).status == "nonfinite"
+    assert "B[2]" in solve(B=share([*PROBLEM.B[:2], lambda x: 1e3 * x])).message
+    apart = share([Ball(0, 1), Ball(5, 1)])
+    design = rfb.design_crfb([], [], 2)
+    assert rfb.solve_mpi(apart, x0=np.ones(2), design=design).status == "infeasible"
+
+
+def killed(folder):
+    def kill(state):
+        if state.iteration == 11 and comm.rank == LAST:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    solve(accelerate=False, checkpoint=folder / "run.npz", checkpoint_every=4, callback=kill)
+
+
+def resumed(folder):
+    seen = []
+    solution = solve(accelerate=False, checkpoint=folder / "run.npz", callback=seen.append)
+    whole = PROBLEM.solve(design=DESIGN, accelerate=False)
+    assert seen[0].iteration == 9 and solution.iterations == whole.iterations
+    assert_allclose(solution.x, whole.x, atol=1e-12)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rfb.ConvergenceWarning)
+    for name in sys.argv[2:]:
+        try:
+            globals()[name](Path(sys.argv[1]))
+        except BaseException:
+            traceback.print_exc()
+            comm.Abort(1)
+        (Path(sys.argv[1]) / f"{name}.{comm.rank}").touch()
