@@ -3,15 +3,11 @@
 The public interface is the names below, `rfbdesign.operators` and `rfbdesign.design.random`.
 """
 
-from . import operators
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .bundle import Design
 from .checking import repair, verify
-from .design.classic import design_dfbr, design_pdyr, design_sdyr
-from .design.crfb import design_crfb
-from .design.model import DesignModel
-from .design.network import design_network
-from .design.parallel import design_parallel
-from .design.presets import design_davis_yin, design_douglas_rachford, design_malitsky_tam
 from .errors import (
     ConvergenceWarning,
     FileError,
@@ -22,10 +18,45 @@ from .errors import (
     RFBDesignError,
 )
 from .io import load, save
-from .solver.mpi import solve_mpi
-from .solver.serial import solve
-from .solver.solution import Solution
 from .verification import Report
+
+# Designing and solving are imported on first use, so that checking a file starts at once.
+_DEFERRED = {
+    "design.classic": ("design_dfbr", "design_pdyr", "design_sdyr"),
+    "design.crfb": ("design_crfb",),
+    "design.model": ("DesignModel",),
+    "design.network": ("design_network",),
+    "design.parallel": ("design_parallel",),
+    "design.presets": ("design_davis_yin", "design_douglas_rachford", "design_malitsky_tam"),
+    "solver.mpi": ("solve_mpi",),
+    "solver.serial": ("solve",),
+    "solver.solution": ("Solution",),
+}
+
+if TYPE_CHECKING:
+    from . import operators
+    from .design.classic import design_dfbr, design_pdyr, design_sdyr
+    from .design.crfb import design_crfb
+    from .design.model import DesignModel
+    from .design.network import design_network
+    from .design.parallel import design_parallel
+    from .design.presets import design_davis_yin, design_douglas_rachford, design_malitsky_tam
+    from .solver.mpi import solve_mpi
+    from .solver.serial import solve
+    from .solver.solution import Solution
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "operators":
+            return import_module(".operators", __name__)
+        for module, names in _DEFERRED.items():
+            if name in names:
+                return getattr(import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -35,7 +36,6 @@ class Anderson:
         self.plain, self.residual = np.empty(size, dtype), np.empty(size, dtype)
         self._gram = np.zeros((memory, memory))
         self._overlaps = np.zeros(memory)
-        self._ridge = np.zeros(memory)
         self._eps = float(np.finfo(self.plain.dtype).eps)
         self._count = -1
 
@@ -62,23 +62,22 @@ class Anderson:
         self.residual[:] = residual
         if not used:
             return False
-        system = self._gram[:used, :used] + np.diag(self._ridge[:used])
         try:
-            weights = np.linalg.solve(system, self._overlaps[:used])
+            weights = np.linalg.solve(self._gram[:used, :used], self._overlaps[:used])
         except np.linalg.LinAlgError:
             weights = np.full(used, np.nan)
-        if not np.isfinite(weights).all():
+        if not math.isfinite(weights.dot(weights)):
             self._count = 0
             return False
-        np.dot(weights.astype(iterate.dtype), self._iterate_changes[:used], out=iterate)
+        np.dot(weights.astype(iterate.dtype, copy=False), self._iterate_changes[:used], out=iterate)
         return True
 
     def _record(self, iterate: Vector, residual: Vector, slot: int, used: int) -> None:
         change = np.subtract(residual, self.residual, out=self._residual_changes[slot])
         move = np.subtract(iterate, self.plain, out=self._iterate_changes[slot])
         products = np.empty(used + 2)
-        products[:used] = self._residual_changes[:used] @ change
-        products[used:] = change @ residual, move @ move
+        products[:used] = self._residual_changes[:used].dot(change)
+        products[used:] = change.dot(residual), move.dot(move)
         products = self._total(products)
         self._gram[slot, :used] = self._gram[:used, slot] = products[:used]
         # Older overlaps follow from the same products, which saves a pass over the history.
@@ -86,4 +85,4 @@ class Anderson:
         self._overlaps[slot] = products[used]
         # The first term absorbs rounding in the Gram matrix. The second stops a long move
         # that barely changed the residual from being extrapolated without bound.
-        self._ridge[slot] = 100 * self._eps * products[slot] + 1e-10 * products[used + 1]
+        self._gram[slot, slot] += 100 * self._eps * products[slot] + 1e-10 * products[used + 1]

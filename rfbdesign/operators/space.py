@@ -36,11 +36,11 @@ def norm(vector: Vector) -> float:
     square = float(np.vdot(vector, vector))
     if 1e-30 < square < math.inf:
         return math.sqrt(square)
-    if not np.count_nonzero(vector):
+    if vector.size < 4096 and not np.count_nonzero(vector):  # quick only on short vectors
         return 0.0
     peak = float(max(vector.max(), -vector.min()))
-    if not peak < math.inf:
-        return math.nan
+    if not 0 < peak < math.inf:
+        return 0.0 if peak == 0 else math.nan
     scaled = vector / peak
     return peak * math.sqrt(float(np.vdot(scaled, scaled)))
 

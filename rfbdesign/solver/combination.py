@@ -13,14 +13,17 @@ from ..operators.space import Vector
 _CALL_COST = 8000  # a NumPy call takes as long as reading about this many entries
 
 
-def combination(weights: Array, rows: Vector, skip_all_zeros: bool = False) -> Callable[[], Vector]:
-    """A function that returns weights @ rows, for the rows' values at the time, as a new array."""
+def combination(
+    weights: Array, rows: Vector, out: Vector | None = None, skip_all_zeros: bool = False
+) -> Callable[[], Vector]:
+    """A function that returns weights @ rows as they then are, in `out` or else a new array."""
     used = np.flatnonzero(weights)
     longest_gap = 1 if skip_all_zeros else 3 + _CALL_COST // rows.shape[1]
     runs = [used]
     if len(rows) > longest_gap:
         runs = np.split(used, 1 + np.flatnonzero(np.diff(used) > longest_gap))
-    first, *others = (_product(weights, rows, slice(run[0], run[-1] + 1)) for run in runs)
+    first = _product(weights, rows, runs[0], out)
+    others = [_product(weights, rows, run, None) for run in runs[1:]]
     if not others:
         return first
 
@@ -33,11 +36,12 @@ def combination(weights: Array, rows: Vector, skip_all_zeros: bool = False) -> C
     return total
 
 
-def _product(weights: Array, rows: Vector, run: slice) -> Callable[[], Vector]:
+def _product(weights: Array, rows: Vector, used: Vector, out: Vector | None) -> Callable[[], Vector]:
+    run = slice(used[0], used[-1] + 1)
     factors = weights[run].astype(rows.dtype)
     if factors.size == 1:  # BLAS is slow on a single row
-        return partial(np.multiply, rows[run.start], factors[0])
-    return partial(factors.dot, rows[run])
+        return partial(np.multiply, rows[run.start], factors[0], out)
+    return partial(factors.dot, rows[run], out)
 
 
 class Product:

@@ -78,7 +78,8 @@ class Method:
 
     def summary_weights(self, nodes: Iterable[int]) -> Array:
         """Two rows that give, from the points, the mean over `nodes` and the sum of all terms."""
-        own = np.isin(np.arange(self.design.n), list(nodes) or range(self.design.n))
+        own = np.zeros(self.design.n)
+        own[list(nodes) or slice(None)] = 1.0
         return np.array([own / own.sum(), self.Te])
 
     @cached_property

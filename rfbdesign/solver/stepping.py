@@ -14,11 +14,16 @@ from ..anderson import Anderson
 from ..operators.space import Vector
 from .sweep import Sweep
 
-HISTORY_BYTES = 256 * 2**20
-_LEAST_MEMORY, _MOST_MEMORY = 3, 30
+_HISTORY_BYTES, _CACHE_BYTES = 256e6, 8e6
 _GROWTH = 2.0  # a trial may raise the residual by this factor
 _LEAST_PROGRESS = 0.5  # in plain steps of gamma = 1
 _BUDGET, _DECAY = 1e8, 1.1  # departure k is at most _BUDGET / k^_DECAY first residuals
+
+
+def history_length(state_bytes: int) -> int:
+    """How many past steps to mix. Beyond 8 they gain little on long vectors, and cost time."""
+    wanted = min(max(_CACHE_BYTES // (2 * state_bytes), 8), 30)
+    return int(max(min(wanted, _HISTORY_BYTES // (2 * state_bytes) - 1), 3))
 
 
 class PlainStepper:
@@ -53,8 +58,7 @@ class AndersonStepper(PlainStepper):
         super().__init__(sweep)
         team, residual = sweep.team, sweep.residual
         largest = max(team.each(lambda: residual.nbytes))
-        memory = min(max(HISTORY_BYTES // (2 * largest) - 1, _LEAST_MEMORY), _MOST_MEMORY)
-        self._anderson = Anderson(residual.size, memory, residual.dtype, team.total)
+        self._anderson = Anderson(residual.size, history_length(largest), residual.dtype, team.total)
         self._trials = 0
         self._first_step = self._last_step = self._shortening = 0.0
         self.restart()
@@ -114,5 +118,5 @@ class AndersonStepper(PlainStepper):
                 for v in (correction, move)
             ]
         else:
-            products = [correction @ move, move @ move]
-        return sweep.team.total(np.array([*products, correction @ correction], float)).tolist()
+            products = [correction.dot(move), move.dot(move)]
+        return sweep.team.total(np.array([*products, correction.dot(correction)], float)).tolist()

@@ -73,7 +73,10 @@ class SerialSweep:
         self.points = self._work[self._slots :]
         self.residual = np.empty((len(method.descent), length), dtype)
         self._summary = np.empty((2, length), dtype)
-        self.mean = self._summary[0]
+        self.mean, self._argument = self._summary  # the second row is free until a sweep's end
+        # Freeing one large block teaches glibc's allocator to keep the operators' short-lived
+        # arrays. Otherwise it can return and fetch their pages on every call, tripling its cost.
+        np.empty(min(16 * self.mean.nbytes, 2**25 - 2**16), np.uint8)
         self._blocks = column_blocks(n, length)
         self._scratch = np.empty((n, self._blocks[0].stop), dtype)
         self._reads = {
@@ -106,7 +109,7 @@ class SerialSweep:
                     (fold, evaluation.operators, self._reads[evaluation], self._work[free])
                 )
             weights = method.steps[i] * np.concatenate([writes[i, free:], -method.K[i, :i], [1.0]])
-            gather = combination(weights, self._work[free : slots + i + 1])
+            gather = combination(weights, self._work[free : slots + i + 1], self._argument)
             self._program.append((calls, gather, float(method.steps[i]), self.points[i]))
 
     def _fold(self, writes: Array, node: int) -> Callable[[], None] | None:

@@ -76,7 +76,7 @@ def uneven_shares(folder):
 
 
 def traffic(folder):
-    """On a path, with neighbouring nodes on one rank, only the edges between ranks carry vectors."""
+    """On a path with two neighbours to a rank, only the edges between ranks carry vectors."""
     sent = []
 
     class Counting(MPI.Intracomm):
