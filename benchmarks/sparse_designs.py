@@ -1,17 +1,10 @@
-"""Parallel and network designs: sweeps against CRFB, and the cost of designing at n = 100.
-
-Run from the repository's root with `python -m benchmarks.sparse_designs`.
-"""
+"""Parallel and network designs: sweeps against CRFB, and the cost of designing at n = 100."""
 
 from __future__ import annotations
 
-import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -20,6 +13,8 @@ import rfbdesign as rfb
 from examples.paper.game import SETTINGS, make_game
 from examples.paper.runs import sweeps_to_gap
 from rfbdesign.traffic import sweep_cost
+
+from .measure import in_own_process, peak_bytes
 
 SEEDS = (10, 11, 12)
 LATENCY, BANDWIDTH = 1e-5, 1e9  # seconds, and bytes a second
@@ -47,13 +42,6 @@ def sweeps_row(setting: str, seed: int) -> str:
         crfb, staged = (sweeps_to_gap(game, design, accelerate=accelerate) for design in designs)
         cells.append(f"{crfb} | {staged} | {staged / crfb:.2f}")
     return f"| ({setting}) | {seed} | {' | '.join(cells)} |"
-
-
-def peak_bytes() -> int:
-    """This process's peak memory. On Linux, getrusage would include that of its parent."""
-    if sys.platform == "linux":
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def design_row(name: str) -> str:
@@ -96,13 +84,11 @@ def model_rows(n: int = 200) -> Iterator[str]:
 
 
 def main() -> None:
-    print("Designing at n = 100 (target: 60 s and 4,000 MB)\n")
+    print("\nDesigning at n = 100 (target: 60 s and 4,000 MB)\n")
     print("| design | seconds | peak MB | solver | valid | critical path | messages |")
     print("|---|--:|--:|---|---|--:|--:|")
     for name in RECIPES:
-        # A process of its own, so that the peak is this design's.
-        with multiprocessing.get_context("spawn").Pool(1) as worker:
-            print(worker.apply(design_row, (name,)), flush=True)
+        print(in_own_process(design_row, name), flush=True)
 
     print("\nSweeps to a gap of 1e-7 on the paper's games, n = 20 (target: a ratio of at most 2)\n")
     print("| setting | seed | CRFB | 3 stages | ratio | CRFB, plain | 3 stages, plain | ratio |")
@@ -116,7 +102,3 @@ def main() -> None:
     print("|---|" + "--:|" * 6)
     for row in model_rows():
         print(row, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -36,7 +36,9 @@ def combination(
     return total
 
 
-def _product(weights: Array, rows: Vector, used: Vector, out: Vector | None) -> Callable[[], Vector]:
+def _product(
+    weights: Array, rows: Vector, used: Vector, out: Vector | None
+) -> Callable[[], Vector]:
     run = slice(used[0], used[-1] + 1)
     factors = weights[run].astype(rows.dtype)
     if factors.size == 1:  # BLAS is slow on a single row

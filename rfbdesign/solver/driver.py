@@ -52,7 +52,7 @@ class _Run:
         self.needs_scale = rescales and start.duals is None and settings.max_iter >= 10
         self.stepper = (AndersonStepper if settings.accelerate else PlainStepper)(sweep)
         self.rescaler = Rescaler(sweep) if rescales else None
-        self.drift = Drift(sweep, accuracy) if adaptive else None
+        self.drift = Drift(sweep, accuracy, self._stiffen) if adaptive else None
         self.watch = ConstantWatch(sweep.terms, design)
         self.has_callback = any(sweep.team.each(lambda: settings.callback is not None))
         self.default_gamma = 0.9 if design.m + design.l else 0.5
@@ -169,14 +169,19 @@ class _Run:
         if self.drift:
             self.drift.restart()
 
+    def _stiffen(self, state: Vector, factor: float) -> bool:
+        if not (self.rescaler and self.rescaler.stiffen(state, factor)):
+            return False
+        self._rescaled()
+        return True
+
     def _lengthen_steps(self) -> None:
-        if not (self.rescaler and self.rescaler.stiffen(self.state, 1e-4)):
+        if not self._stiffen(self.state, 1e-4):
             raise Ending(
                 "stalled",
                 "The steps are so short that rounding swallows them, and x cannot be shown to be "
                 "near a solution. Give tighter constants, use double precision, or raise tol.",
             )
-        self._rescaled()
 
     def _check_growth(self, step: float) -> None:
         """With true constants the residual stays bounded, so growth calls for an audit."""
@@ -217,16 +222,19 @@ class _Run:
         return np.array(self.records).reshape(-1, 4)
 
     def _out_of_sweeps(self) -> Ending:
-        imbalance, spread, step, _ = self.records[-1]
+        imbalance, spread = self.records[-1][:2]
         message = (
             f"Stopped at max_iter = {self.settings.max_iter} with imbalance {imbalance:.1e} and "
             f"spread {spread:.1e}, for tol = {self.settings.tol:g}. Raise max_iter or tol, or pass "
             "this solution as x0 to go on."
         )
-        earlier = self.records[len(self.records) // 2][2]
-        if len(self.records) >= 100 and math.isclose(step, earlier, rel_tol=0.01):
+        worst = self._table()[:, :2].max(axis=1)
+        if (
+            worst.size >= 100
+            and worst[worst.size // 2 :].min() > worst[: worst.size // 2].min() / 2
+        ):
             message += (
-                " The residual has stopped falling: the problem may have no solution, or the steps "
+                " The residuals have stopped falling: the problem may have no solution, or the steps "
                 "may be far too short."
             )
         return Ending("max_iter", message)

@@ -16,6 +16,7 @@ from .sweep import Sweep
 
 _HISTORY_BYTES, _CACHE_BYTES = 256e6, 8e6
 _GROWTH = 2.0  # a trial may raise the residual by this factor
+_TRUST = 4.0  # a correction may be so much longer than any that has proved good
 _LEAST_PROGRESS = 0.5  # in plain steps of gamma = 1
 _BUDGET, _DECAY = 1e8, 1.1  # departure k is at most _BUDGET / k^_DECAY first residuals
 
@@ -58,8 +59,11 @@ class AndersonStepper(PlainStepper):
         super().__init__(sweep)
         team, residual = sweep.team, sweep.residual
         largest = max(team.each(lambda: residual.nbytes))
-        self._anderson = Anderson(residual.size, history_length(largest), residual.dtype, team.total)
+        self._anderson = Anderson(
+            residual.size, history_length(largest), residual.dtype, team.total
+        )
         self._trials = 0
+        self._tried = self._proven = 0.0  # lengths of corrections: the last, and the longest good
         self._first_step = self._last_step = self._shortening = 0.0
         self.restart()
 
@@ -80,33 +84,44 @@ class AndersonStepper(PlainStepper):
         flat += self._anderson.plain
 
     def advance(self, state: Vector, step: float, gamma: float) -> None:
-        anderson, mixing = self._anderson, self._mixing
-        flat, move = state.reshape(-1), self._sweep.residual.reshape(-1)
-        self._last_step, self._shortening = step, gamma / mixing - 1
+        if self.on_trial and step <= 1.001 * self._last_step:
+            self._proven = max(self._proven, self._tried)
+        elif self.on_trial:
+            self._proven /= 2
+        self._last_step, self._shortening = step, gamma / self._mixing - 1
         self._first_step = self._first_step or step
-        move *= mixing
+        flat, move = state.reshape(-1), self._sweep.residual.reshape(-1)
+        move *= self._mixing
         flat += move
-        departure = abs(mixing - gamma) * step
-        if anderson.correct(flat, move):
-            along, unit, square = self._products(flat, move)
-            progress = mixing * (1 - along / unit) if unit else math.nan
-            # All solutions lie ahead along the residual, so a step must make headway there.
-            if progress >= 0:
-                np.subtract(anderson.plain, flat, out=flat)
-                departure += math.sqrt(square)
-                if progress < _LEAST_PROGRESS:
-                    move *= (_LEAST_PROGRESS - progress) / mixing
-                    flat += move
-                    departure += step
-            else:
-                flat[:] = anderson.plain
-                anderson.reset()
-                anderson.correct(flat, move)
+        self._tried = self._mix(flat, move, step) if self._anderson.correct(flat, move) else 0.0
         self._trials += 1
         self.on_trial = True
+        departure = self._tried + (abs(self._mixing - gamma) + _LEAST_PROGRESS) * step
         if not departure <= _BUDGET * self._first_step / self._trials**_DECAY:
             self.retreat(state)
             self.restart()
+
+    def _mix(self, flat: Vector, move: Vector, step: float) -> float:
+        """Turn the correction in `flat` into the next state. Returns the length that was used."""
+        anderson, mixing = self._anderson, self._mixing
+        along, unit, square = self._products(flat, move)
+        # Where the residual is bounded, a wild leap would look no worse than a good one.
+        length, radius = math.sqrt(square), _TRUST * max(self._proven, mixing * step)
+        if length > radius:
+            flat *= radius / length
+            along, length = along * radius / length, radius
+        # All solutions lie ahead along the residual, so a step must make headway there.
+        progress = mixing * (1 - along / unit) if unit else math.nan
+        if not progress >= 0:
+            flat[:] = anderson.plain
+            anderson.reset()
+            anderson.correct(flat, move)
+            return 0.0
+        np.subtract(anderson.plain, flat, out=flat)
+        if progress < _LEAST_PROGRESS:
+            move *= (_LEAST_PROGRESS - progress) / mixing
+            flat += move
+        return length
 
     def _products(self, correction: Vector, move: Vector) -> list[float]:
         """Both vectors' products with the residual, in z's geometry, and the first's square."""

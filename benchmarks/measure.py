@@ -1,0 +1,57 @@
+"""Clocks, memory gauges and Markdown tables for the benchmarks."""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+
+def best_seconds(work: Callable[[], object], budget: float = 1.0, most: int = 25) -> float:
+    """The shortest of as many runs as fit in `budget` seconds, and at least one."""
+    times: list[float] = []
+    while not times or (sum(times) < budget and len(times) < most):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def allocated_bytes(work: Callable[[], object]) -> int:
+    """The peak of what Python and NumPy allocate during `work`."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def peak_bytes() -> int:
+    """This process's peak memory. On Linux, getrusage would include that of its parent."""
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The result of a call in a fresh interpreter, in which `peak_bytes` is the call's own."""
+    with multiprocessing.get_context("spawn").Pool(1) as worker:
+        return worker.apply(function, arguments)
+
+
+def print_table(title: str, header: str, rows: Iterable[Iterable[object]]) -> None:
+    """Print the rows as they come. `header` separates the columns' names by " | "."""
+    print(f"\n{title}\n\n| {header} |\n|---|" + "--:|" * header.count(" | "), flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def figure(value: float) -> str:
+    """Two or three significant digits, without an exponent."""
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
