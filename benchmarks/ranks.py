@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ import rfbdesign as rfb
 
 from .measure import print_table
 
-TERMS, ORDER, ROUNDS = 8, 200, 3
+TERMS, ORDER, ROUNDS = 8, 400, 3
 
 
 def nuclear_distance(index: int) -> Callable[[np.ndarray, float], np.ndarray]:
@@ -34,8 +35,10 @@ def on_each_rank() -> None:
     comm = MPI.COMM_WORLD
     A = {i: nuclear_distance(i) for i in range(comm.rank, TERMS, comm.size)}
     design = comm.bcast(rfb.design_parallel([], [], TERMS, stages=2))
+    solve = partial(rfb.solve_mpi, A, x0=np.zeros((ORDER, ORDER)), design=design)
+    solve(callback=lambda state: True)  # imports and connections are not timed
     start = time.perf_counter()
-    solution = rfb.solve_mpi(A, x0=np.zeros((ORDER, ORDER)), design=design, tol=1e-10)
+    solution = solve()
     if comm.rank == 0:
         print(time.perf_counter() - start, solution.iterations, solution.status)
 

@@ -20,7 +20,8 @@ from .pooling import pool
 _HISTORY_BYTES = 320e6
 _MEMORY = 8
 _RELAXATION = 1.6
-_CERTIFY_EVERY = 4  # a certificate costs about as much as an iteration
+# A certificate costs more than an iteration, so it is rare unless it promises to end the run.
+_WAIT, _LONG_WAIT = 4, 24
 
 
 class _FeasibleSet:
@@ -93,7 +94,7 @@ class Engine:
         flat = self._point.reshape(-1)
         memory = int(np.clip(_HISTORY_BYTES / (2 * flat.nbytes) - 1, 2, _MEMORY))
         anderson = Anderson(flat.size, memory)
-        last_norm, extrapolated = math.inf, False
+        last_norm, extrapolated, certified = math.inf, False, 0
         for done in range(1, iterations + 1):
             if self.gap <= tol or self.lower >= give_up_above:
                 return
@@ -101,10 +102,17 @@ class Engine:
             on_iteration()
             feasible = self._set.project(self._point)
             normal = feasible - self._point
-            if done % _CERTIFY_EVERY == 0 or done == iterations:
-                self._certify(feasible, normal)
-            residual = self._residual(feasible, normal)
+            residual, level = self._residual(feasible, normal)
             norm = math.sqrt(residual @ residual)
+            # Near the end, Y has the nuclear norm `step` and the top singular values are `level`.
+            likely_lower = float(np.vdot(normal, feasible)) / self._step
+            promising = (
+                abs(likely_lower - level) <= tol * level
+                or self._unit * likely_lower >= give_up_above
+            )
+            if done == iterations or done - certified >= (_WAIT if promising else _LONG_WAIT):
+                self._certify(feasible, normal)
+                certified = done
             if extrapolated and norm > 2 * last_norm:
                 flat[:] = anderson.plain
             elif not self._rebalance(feasible, normal):
@@ -129,8 +137,8 @@ class Engine:
         self._point[:] = feasible - factor * normal
         return True
 
-    def _residual(self, feasible: Array, normal: Array) -> Array:
-        """prox(reflection) - feasible. The prox clips the top singular values to one level."""
+    def _residual(self, feasible: Array, normal: Array) -> tuple[Array, float]:
+        """prox(reflection) - feasible, and the level that the prox clips singular values to."""
         reflection = feasible + normal
         squares, vectors = np.linalg.eigh(reflection @ reflection.T)
         values = np.sqrt(np.maximum(squares[::-1], 0.0))
@@ -140,7 +148,7 @@ class Engine:
         top *= np.sqrt(1.0 - level / values[:clipped][::-1])
         few = 2 * clipped < values.size
         excess = top @ (top.T @ reflection) if few else (top @ top.T) @ reflection
-        return np.subtract(normal, excess, out=excess).reshape(-1)
+        return np.subtract(normal, excess, out=excess).reshape(-1), float(level)
 
     def _certify(self, feasible: Array, normal: Array) -> None:
         upper = self._unit * _spectral_norm(feasible)

@@ -154,7 +154,7 @@ class _Run:
         drift, rescaler = self.drift, self.rescaler
         if drift and drift.follow(self.state, seen):
             self.stepper.restart()
-        elif rescaler and not (drift and drift.under_way) and rescaler.adapt(self.state):
+        elif rescaler and not (drift and drift.under_way) and rescaler.adapt(self.state, seen.step):
             self._rescaled()
         else:
             self.stepper.advance(self.state, seen.step, self._gamma())
@@ -234,8 +234,8 @@ class _Run:
             and worst[worst.size // 2 :].min() > worst[: worst.size // 2].min() / 2
         ):
             message += (
-                " The residuals have stopped falling: the problem may have no solution, or the steps "
-                "may be far too short."
+                " The residuals have stopped falling: the problem may have no solution, or the "
+                "steps may be far too short."
             )
         return Ending("max_iter", message)
 

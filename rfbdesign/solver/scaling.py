@@ -17,6 +17,7 @@ from .sweep import Sweep
 
 _MOST_CHANGES = 40
 _FIRST_STRETCH, _LENGTHENING = 6, 1.5
+_GOOD_RATE = 0.7  # a residual that falls faster than this a sweep is left alone
 _BALANCE = 1.5  # of primal to dual travel
 _DEAD_BAND, _DAMPING, _LARGEST_FACTOR = 3.0, 0.7, 30.0
 
@@ -29,12 +30,13 @@ class Rescaler:
         self._state, self._mean = np.empty_like(sweep.residual), np.empty_like(sweep.mean)
         self._changes, self._stretch = 0, float(_FIRST_STRETCH)
         self._age: int | None = None
+        self._step = 0.0
 
     def restart(self) -> None:
         """Begin the stretch anew at the next state."""
         self._age = None
 
-    def adapt(self, state: Vector) -> bool:
+    def adapt(self, state: Vector, step: float) -> bool:
         """See the state that was just swept. True if it was moved to another scale."""
         if self._age is not None:
             self._age += 1
@@ -43,11 +45,13 @@ class Rescaler:
             factor = self._imbalance(state)
             if 1 / _LARGEST_FACTOR <= factor <= _LARGEST_FACTOR or self._changes > 8:
                 self._stretch *= _LENGTHENING
-            if not 1 / _DEAD_BAND <= factor <= _DEAD_BAND:
+            going_well = step < self._step * _GOOD_RATE**self._age
+            if not (going_well or 1 / _DEAD_BAND <= factor <= _DEAD_BAND):
                 factor = min(max(factor**_DAMPING, 1 / _LARGEST_FACTOR), _LARGEST_FACTOR)
                 if self.stiffen(state, factor):
                     return True
         self._state[:], self._mean[:], self._age = state, self._sweep.mean, 0
+        self._step = step
         return False
 
     def _imbalance(self, state: Vector) -> float:
