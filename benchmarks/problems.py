@@ -134,14 +134,26 @@ def paper_game(setting: str) -> Problem:
     return Problem(game.x0, game.A, game.B, game.sigma, game.gap, 1e-7, game.C, game.L, conic=conic)
 
 
-def block_regression(blocks: int = 8) -> Problem:
-    X, y = regression.diabetes()
+def correlated_data(rows: int = 8000, columns: int = 500) -> tuple[Array, Array]:
+    """Features with a few common factors, on the scale of the diabetes data."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows, columns)) + rng.normal(size=(rows, 10)) @ rng.normal(
+        0, 0.2, (10, columns)
+    )
+    X /= np.linalg.norm(X, axis=0)
+    return X, X[:, :20] @ rng.normal(0, 300, 20) + rng.normal(0, 20, rows)
+
+
+def block_regression(large: bool = False, blocks: int = 8) -> Problem:
+    X, y = correlated_data() if large else regression.diabetes()
     parts = [(X[rows], y[rows]) for rows in np.array_split(np.arange(y.size), blocks)]
     box = operators.Box(regression.LOWER, regression.UPPER)
 
     def conic(**options: Any) -> Array:
         x = cp.Variable(X.shape[1])
-        cost = cp.sum_squares(X @ x - y) / 2 + regression.PENALTY * cp.norm1(x)
+        cost = (
+            cp.quad_form(x, cp.psd_wrap(X.T @ X)) / 2 - y @ X @ x + regression.PENALTY * cp.norm1(x)
+        )
         sets = [x >= regression.LOWER, x <= regression.UPPER, cp.norm(x) <= regression.RADIUS]
         return _minimiser(x, cost / (y @ y), sets, options)
 

@@ -61,20 +61,25 @@ def to_target(run: Run, problem: Problem, most: int) -> Finish | None:
     return None
 
 
+def finishes(family: Family, problem: Problem) -> list[Finish]:
+    """Those of the settings that reach the target without falling far behind the best."""
+    found: list[Finish] = []
+    for run in family.settings:
+        most = min([MOST_ITERATIONS, *(finish.iterations * 2 for finish in found)])
+        if finish := to_target(run, problem, most):
+            found.append(finish)
+    return sorted(found, key=lambda finish: finish.calls)
+
+
 def tune(family: Family, problem: Problem) -> tuple[Finish | None, Finish | None]:
     """The default setting's finish and the best one."""
-    most = MOST_ITERATIONS
-    if problem.rehearsal:
-        default, best = tune(family, problem.rehearsal())
-        if len(family.settings) == 1:
-            return (finish := to_target(family.settings[0], problem, most)), finish
-        return default, best and to_target(best.run, problem, most)
-    best = default = to_target(family.settings[0], problem, most)
-    for run in family.settings[1:]:
-        finish = to_target(run, problem, min(best.iterations * 3 // 2, most) if best else most)
-        if finish and (best is None or finish.calls < best.calls):
-            best = finish
-    return default, best
+    rehearse = problem.rehearsal if len(family.settings) > 1 else None
+    ranking = finishes(family, rehearse() if rehearse else problem)
+    default = next((finish for finish in ranking if finish.run is family.settings[0]), None)
+    if rehearse:  # a step past the theory may not carry over to the full size
+        reruns = (to_target(finish.run, problem, 2 * finish.iterations) for finish in ranking)
+        return default, next(filter(None, reruns), None)
+    return default, next(iter(ranking), None)
 
 
 def _conic_row(make: Callable[[], Problem]) -> tuple[float, float, int]:
@@ -122,6 +127,7 @@ def entries(orlib: Path | None) -> dict[str, Callable[[], Problem]]:
         "test problem": problems.paper_test_problem,
         **{f"game ({setting})": partial(problems.paper_game, setting) for setting in SETTINGS},
         "regression": problems.block_regression,
+        "large regression": partial(problems.block_regression, large=True),
         "denoising": problems.total_variation,
         "deblurring": problems.deblurring,
     }

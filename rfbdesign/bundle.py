@@ -73,6 +73,8 @@ class Design:
             arrays[name] = _matrix(getattr(self, name), name, shape)
         for name, array in arrays.items():
             object.__setattr__(self, name, _frozen(array))
+        if not isinstance(self.info, Mapping):
+            raise InputError(f"info must be a dict, not {self.info!r:.60}.")
         object.__setattr__(self, "info", dict(self.info))
 
     @classmethod

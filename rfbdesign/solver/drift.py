@@ -34,6 +34,7 @@ class Drift:
         self._least_spread = self._least_imbalance = self._total_then = self._size_then = math.inf
         self._horizon = 1e-3 / accuracy  # in steps; further out, rounding swamps the residual
         self._origin: Vector | None = None
+        self._first: Measurement
         self._jumps = self._calm = 0
         self._last_step = 0.0
         self.restart()
@@ -61,7 +62,10 @@ class Drift:
             return False
         self._calm = 0
         steps = self._first_step and self._straight_steps(state, step)
-        if steps >= self._horizon:
+        # On the way back from a distant start, x and the multipliers shrink instead.
+        if steps >= self._horizon and (
+            seen.size > 2 * self._first.size or seen.total > 2 * self._first.total
+        ):
             self._pass_horizon(state, seen, steps)
             return True
         if steps:
@@ -72,7 +76,7 @@ class Drift:
         if self._origin is None:
             self._origin, self._mean = np.empty_like(state), np.empty_like(self._sweep.mean)
         self._origin[:], self._mean[:] = state, self._sweep.mean
-        self._first_step, self.under_way = step, False
+        self._first, self._first_step, self.under_way = seen, step, False
         return False
 
     def _stretch(self, state: Vector, factor: float) -> None:

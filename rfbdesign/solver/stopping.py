@@ -30,7 +30,9 @@ class StoppingRule:
     def __init__(self, sweep: Sweep, tol: float, accuracy: float, start_size: float) -> None:
         self._sweep, self._accuracy = sweep, accuracy
         self.tol = tol and max(tol, _LEAST_TOL * accuracy)
-        self._zero = max(self.tol**2, _LEAST_TOL * accuracy) * start_size
+        # An absurd start or step would hide any x, hence this one bound that depends on units.
+        self._largest_zero = max(self.tol**2, 10 * math.sqrt(accuracy))
+        self._zero = min(max(self.tol**2, _LEAST_TOL * accuracy) * start_size, self._largest_zero)
         self._least_extent, self._reach = math.inf, 0.0
         self._largest = np.zeros(sweep.method.design.n + 1)
         # Two earlier means with their residuals' norms, which are at least tenfold apart.
@@ -65,8 +67,7 @@ class StoppingRule:
         if extent <= self._least_extent / 2:
             self._least_extent = extent
             self._reach = self._sweep.method.longest_step * seen.total
-        # Absurdly long steps would hide any x, hence the one bound that depends on units.
-        lost = min(_LEAST_TOL * self._accuracy * self._reach, 10 * math.sqrt(self._accuracy))
+        lost = min(_LEAST_TOL * self._accuracy * self._reach, self._largest_zero)
         return extent <= max(self._zero, lost)
 
     def _terms_cancel(self, seen: Measurement, noise: float) -> bool:

@@ -29,13 +29,6 @@ class Measurement:
     terms: Array  # of each A term, and last the sum of the sizes of the forward terms
     total: float  # the sum of `terms`
 
-    def relative(self) -> tuple[float, float]:
-        """The imbalance and the spread, each relative to its own scale, or 1 if that is less."""
-        return (
-            self.imbalance and self.imbalance / max(self.total, self.imbalance),
-            self.spread and self.spread / max(self.size, self.spread),
-        )
-
 
 class Sweep(Protocol):
     """What the driver needs. This process holds the points of `nodes`, and the state's `rows`."""

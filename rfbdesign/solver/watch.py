@@ -6,22 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from ..bundle import Design
 from ..operators.space import Vector, norm
 from .solution import Ending
-from .terms import Call, Terms
+from .sweep import Sweep
 
 _PERIOD = 12  # operators are watched for two sweeps in every so many, and in the first four
 _RECORD_BYTES = 2**22
 _EXCESS = 1.02
+_SUSPECT_GROWTH, _FATAL_GROWTH = 1e3, 1e12  # of the residual since the first sweep
 _NOISE = 1e-5  # generous, for operators that work in single precision inside
 
 
 class ConstantWatch:
     """Records a few operators' calls at a time, in turn, and checks each call against the last."""
 
-    def __init__(self, terms: Terms, design: Design) -> None:
-        self._terms, self._m = terms, design.m
+    def __init__(self, sweep: Sweep) -> None:
+        terms, design = sweep.terms, sweep.method.design
+        self._sweep, self._terms, self._m = sweep, terms, design.m
+        self.forget_growth()
         self._plain = dict(terms.forward)
         self._slopes = np.concatenate([1 / design.sigma, design.L])
         self._sizes = np.zeros(self._slopes.size)  # what each operator's rounding is relative to
@@ -48,7 +50,25 @@ class ConstantWatch:
         self._terms.forward.update(self._plain)
         self._records.clear()
 
-    def audit(self, one: Vector, other: Vector) -> None:
+    def forget_growth(self) -> None:
+        self._first_step = self._audited_step = 0.0
+
+    def check_growth(self, step: float, last_mean: Vector) -> None:
+        """With true constants the residual stays bounded, so growth calls for an audit."""
+        if not self._first_step:
+            self._first_step = self._audited_step = step
+        if step <= _SUSPECT_GROWTH * self._audited_step:
+            return
+        self._audited_step = step
+        self._sweep.team.each(lambda: self._audit(last_mean, self._sweep.mean))
+        if not step < _FATAL_GROWTH * self._first_step:
+            raise Ending(
+                "diverged",
+                "The iterates grow without bound. Check that each A is the prox of a convex "
+                "function, or a resolvent, for the step it is given, and check the constants.",
+            )
+
+    def _audit(self, one: Vector, other: Vector) -> None:
         """Check every operator between two points, by calls of its own."""
         for j in self._plain:
             self._records.clear()
@@ -56,9 +76,8 @@ class ConstantWatch:
             self._watched(j, other.copy())
 
     def _watched(self, j: int, x: Vector) -> Vector:
-        call: Call = self._plain[j]
         point = x.copy()
-        value = call(x)
+        value = self._plain[j](x)
         if j in self._records:
             self._compare(j, point, value, *self._records[j])
         self._records[j] = point, value.copy()

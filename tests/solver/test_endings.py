@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from problems import planted, shrink
 
 import rfbdesign as rfb
-from rfbdesign.operators import Ball, Box, Halfspace, Hyperplane, LeastSquares, Simplex
+from rfbdesign.operators import Ball, Box, Distance, Halfspace, Hyperplane, LeastSquares, Simplex
 
 RNG = np.random.default_rng(0)
 X, Y, CENTRE = RNG.normal(size=(30, 5)), RNG.normal(size=30), 3 * RNG.normal(size=5)
@@ -196,6 +196,20 @@ def test_an_expansive_prox_diverges():
 
 def test_steps_below_rounding_stall():
     ends("stalled", "rounding", [Box(-9, 9)], [pull], sigma=1e-20, x0=ONES)
+
+
+def test_a_failed_run_is_a_safe_start_for_the_mended_problem():
+    runaway = ends("unbounded", "unbounded", [Box(lower=0)], [lambda x: -ONES], sigma=1, x0=ZEROS)
+    apart = ends("infeasible", "common", [Box(0, 1), Box(2, 3)], [pull], sigma=1, x0=ZEROS)
+    for start in (runaway, apart):
+        x = rfb.solve([Box(0, 0.1), Box(-1, 3)], [pull], sigma=1, x0=start).x
+        assert_allclose(x, CENTRE.clip(0, 0.1), atol=1e-5)
+
+
+@pytest.mark.parametrize("weight, target", [(1, 1e6), (1e-6, 1)])
+def test_in_single_precision_a_distant_solution_is_not_taken_for_none(weight, target):
+    x = rfb.solve([Distance(target * ONES, weight)], x0=ZEROS.astype(np.float32)).x
+    assert_allclose(x, target, rtol=1e-4)
 
 
 def test_max_iter_and_going_on():
