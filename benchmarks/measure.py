@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import resource
 import sys
@@ -53,5 +54,7 @@ def print_table(title: str, header: str, rows: Iterable[Iterable[object]]) -> No
 
 
 def figure(value: float) -> str:
-    """Two or three significant digits, without an exponent."""
+    """Two or three significant digits, without an exponent; a dash for infinity."""
+    if not math.isfinite(value):
+        return "-"
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -89,35 +90,55 @@ def _conic_row(make: Callable[[], Problem]) -> tuple[float, float, int]:
     return best_seconds(problem.conic), problem.error(problem.conic()), peak_bytes()
 
 
-def race(name: str, make: Callable[[], Problem]) -> Iterator[list[str]]:
+@dataclass(frozen=True)
+class Result:
+    """One method on one problem. `calls` is that of the best setting, and infinite for a miss."""
+
+    kind: str  # how it uses the smooth terms
+    method: str
+    default_calls: float = math.inf
+    calls: float = math.inf
+    seconds: float = math.inf
+    megabytes: float = math.inf
+    error: float = math.inf
+
+
+def race(make: Callable[[], Problem]) -> Iterator[Result]:
+    """For each kind of call, rfbdesign and then its peers; last the conic solver."""
     problem = make()
     families = list(peers(problem))
-    first_seconds = 0.0
     for by_prox in sorted({family.by_prox for family in families}):
-        own = Family("**rfbdesign**", by_prox, [partial(ours, by_prox)])
-        calls = seconds = 0.0
+        own = Family("rfbdesign", by_prox, [partial(ours, by_prox)])
         for family in [own, *(family for family in families if family.by_prox == by_prox)]:
             default, best = tune(family, problem)
-            lead = [name, "prox" if by_prox else "gradient", family.name]
+            names = "prox" if by_prox else "gradient", family.name
             if best is None:
-                yield [*lead, *["-"] * 7]
+                yield Result(*names)
                 continue
             work = partial(best.run, problem, best.iterations, None)
-            taken = best_seconds(work)
-            calls, seconds = calls or best.calls, seconds or taken
-            first_seconds = first_seconds or taken
-            yield [
-                *lead,
-                f"{default.calls:,}" if default else "-",
-                *(f"{best.calls:,}", figure(best.calls / calls)),
-                *(figure(1e3 * taken), figure(taken / seconds)),
-                *(figure(allocated_bytes(work) / 1e6), f"{best.error:.0e}"),
-            ]
+            costs = best_seconds(work, 3, 200), allocated_bytes(work) / 1e6
+            yield Result(
+                *names, default.calls if default else math.inf, best.calls, *costs, best.error
+            )
     if problem.conic:
-        taken, error, peak = in_own_process(_conic_row, make)
+        seconds, error, peak = in_own_process(_conic_row, make)
         solver = "dsp-cvxpy" if problem.C else "CVXPY"
-        times = figure(1e3 * taken), figure(taken / first_seconds)
-        yield [name, "conic", solver, "", "", "", *times, f"({peak / 1e6:.0f})", f"{error:.0e}"]
+        yield Result("conic", solver, seconds=seconds, megabytes=peak / 1e6, error=error)
+
+
+def summary(name: str, results: list[Result]) -> Iterator[list[str]]:
+    conic = next((result.seconds for result in results if result.kind == "conic"), math.inf)
+    for kind in ("gradient", "prox"):
+        if group := [result for result in results if result.kind == kind]:
+            own, *others = group
+            best = min(others, key=lambda result: result.calls)
+            ratios = (
+                min(result.default_calls for result in others) / own.calls,
+                best.calls / own.calls,
+                min(result.seconds for result in others) / own.seconds,
+                conic / own.seconds,
+            )
+            yield [name, kind, *map(figure, (own.calls, 1e3 * own.seconds, *ratios)), best.method]
 
 
 def entries(orlib: Path | None) -> dict[str, Callable[[], Problem]]:
@@ -134,11 +155,25 @@ def entries(orlib: Path | None) -> dict[str, Callable[[], Problem]]:
 
 
 def main(orlib: Path | None = None) -> None:
+    results: dict[str, list[Result]] = {}
+
+    def rows() -> Iterator[list[str]]:
+        for name, make in entries(orlib).items():
+            for r in race(make):
+                results.setdefault(name, []).append(r)
+                figures = map(figure, (r.default_calls, r.calls, 1e3 * r.seconds, r.megabytes))
+                yield [name, r.kind, r.method, *figures, f"{r.error:.0e}"]
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # runs are cut short, and long steps overflow
         print_table(
-            "To the same accuracy. Ratios are to rfbdesign with the same calls; - is a miss.",
-            "problem | smooth terms by | method | calls, default | calls, best | ratio | ms | ratio"
-            " | MB | error",
-            (row for name, make in entries(orlib).items() for row in race(name, make)),
+            "To the same accuracy; - is a miss. A conic solver's MB are its whole process's.",
+            "problem | smooth terms by | method | calls, default | calls, tuned | ms | MB | error",
+            rows(),
         )
+    print_table(
+        "The best peer's cost over rfbdesign's: above 1, rfbdesign wins",
+        "problem | smooth terms by | our calls | our ms | calls, default peers | calls, tuned peers"
+        " | time, tuned peers | time, conic | fewest calls among peers",
+        (row for name in results for row in summary(name, results[name])),
+    )

@@ -144,9 +144,7 @@ def peers(problem: Problem) -> Iterator[Family]:
         return
     styles = ((1.0, None), (1.4, None), (1.0, "fista"))
     grid = [(1 / slope, 1.0, None), *((s, *style) for s in [*short, 1 / slope] for style in styles)]
-    yield Family(
-        "GeneralizedProximalGradient", False, [partial(_forward_backward, *g) for g in grid]
-    )
+    yield Family("GenProxGrad", False, [partial(_forward_backward, *g) for g in grid])
     if problem.has_two_proxes:
         yield Family("copt", False, [partial(_three_split, s) for s in (None, *short, 1 / slope)])
     grid = [(1.0, 1.0), *((tau, eta) for tau in wide for eta in (1.8, 1.5, 1.0))]

@@ -27,11 +27,20 @@ class Market:
     frontier: np.ndarray
 
 
+def read_table(path: Path, columns: int) -> np.ndarray:
+    form = f"{path.name} must have {columns} finite numbers a line, in UTF-8 with commas"
+    try:
+        table = np.loadtxt(path, delimiter=",", comments=None, ndmin=2, encoding="utf-8-sig")
+    except ValueError as error:
+        raise ValueError(f"{form}: {error}") from error
+    if table.shape[1] != columns or not np.isfinite(table).all():
+        raise ValueError(form)
+    return table
+
+
 def read_market(folder: Path) -> Market:
-    returns, risk, frontier = (
-        np.loadtxt(folder / f"{name}.csv", delimiter=",", ndmin=2, encoding="utf-8-sig")
-        for name in ("return", "risk", "frontier")
-    )
+    returns, frontier = (read_table(folder / f"{name}.csv", 2) for name in ("return", "frontier"))
+    risk = read_table(folder / "risk.csv", 3)
     mean, deviation = returns.T
     i, j = risk[:, :2].T.astype(int) - 1
     correlation = np.full((mean.size, mean.size), np.nan)

@@ -25,5 +25,5 @@ def plot_history(history: Mapping[str, Array], ax: Any = None) -> Any:
         ax.axvline(sweep, color="0.6", linestyle=":", label=None if k else "change of scale")
     ax.set(xlabel="sweep", ylabel="relative residual", yscale="log")
     ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.legend()
+    ax.legend(fontsize="small")
     return ax
