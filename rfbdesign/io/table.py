@@ -112,6 +112,7 @@ def _split(number: int, line: str, delimiter: str) -> _Row:
     if delimiter == " ":
         cells = [cell.strip('"') for cell in _BLANKS.findall(line.strip())]
     else:
+        line = line.replace("\0", "\ufffd")  # before Python 3.11, csv refuses a zero byte
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:

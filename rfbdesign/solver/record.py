@@ -47,7 +47,7 @@ class Record:
         gauges = np.maximum(history.imbalance, history.spread), history.step
         if half >= 50 and all(gauge[half:].min() > gauge[half] / 2 for gauge in gauges):
             message += (
-                " The residuals have stopped falling: the problem may have no solution, or the "
-                "steps may be far too short."
+                " The residuals have stopped falling: an operator may be less accurate than tol, "
+                "the problem may have no solution, or the steps may be far too short."
             )
         return Ending("max_iter", message)

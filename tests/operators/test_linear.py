@@ -71,7 +71,7 @@ def test_cocoercivity_of_an_unsymmetric_matrix_is_the_best_one(seed):
     ],
 )
 def test_the_wrong_kind_is_refused(kind, block, match, copies):
-    matrix = sparse.block_diag([block] * copies)
+    matrix = sparse.block_diag([sparse.coo_array(block)] * copies)
     with pytest.raises(rfb.OperatorError, match=rf"{kind}\[0\] is.* {match}"):
         rfb.solve([], **{kind: [matrix]}, x0=np.ones(2 * copies))
 
