@@ -45,7 +45,9 @@ class Record:
             "this solution as x0 to go on."
         )
         gauges = np.maximum(history.imbalance, history.spread), history.step
-        if half >= 50 and all(gauge[half:].min() > gauge[half] / 2 for gauge in gauges):
+        if half >= 50 and all(
+            np.median(g[half:]) > np.median(g[half // 2 : half]) / 3 for g in gauges
+        ):
             message += (
                 " The residuals have stopped falling: an operator may be less accurate than tol, "
                 "the problem may have no solution, or the steps may be far too short."

@@ -189,6 +189,12 @@ def test_single_precision_inside_an_operator_is_no_contradiction():
     ends("max_iter", "max_iter", [shrink(1)], B, **options)
 
 
+def test_an_inexact_prox_is_named_as_a_possible_cause():
+    noise = np.random.default_rng(0)
+    A = [lambda x, step: shrink(1)(x, step) + noise.normal(0, 1e-3, 5)]
+    ends("max_iter", "less accurate than tol", A, [pull], sigma=1, x0=ZEROS, max_iter=400)
+
+
 def test_an_expansive_prox_diverges():
     A = [lambda x, step: 3 * x + 1, lambda x, step: -4 * x]
     assert ends("diverged", "without bound", A, x0=ONES).iterations < 100
