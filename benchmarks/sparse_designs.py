@@ -14,7 +14,7 @@ from examples.paper.game import SETTINGS, make_game
 from examples.paper.runs import sweeps_to_gap
 from rfbdesign.traffic import sweep_cost
 
-from .measure import in_own_process, peak_bytes
+from .measure import in_own_process, peak_bytes, print_table
 
 SEEDS = (10, 11, 12)
 LATENCY, BANDWIDTH = 1e-5, 1e9  # seconds, and bytes a second
@@ -33,18 +33,18 @@ RECIPES: dict[str, Callable[..., rfb.Design]] = {
 }
 
 
-def sweeps_row(setting: str, seed: int) -> str:
+def sweeps_row(setting: str, seed: int) -> list[object]:
     game = make_game(setting, seed)
     constants = (game.sigma, game.L, len(game.A))
     designs = (rfb.design_crfb(*constants), rfb.design_parallel(*constants, stages=3))
-    cells = []
+    cells: list[object] = [f"({setting})", seed]
     for accelerate in (True, False):
         crfb, staged = (sweeps_to_gap(game, design, accelerate=accelerate) for design in designs)
-        cells.append(f"{crfb} | {staged} | {staged / crfb:.2f}")
-    return f"| ({setting}) | {seed} | {' | '.join(cells)} |"
+        cells += [crfb, staged, f"{staged / crfb:.2f}"]
+    return cells
 
 
-def design_row(name: str) -> str:
+def design_row(name: str) -> list[object]:
     """Design for m = 99 and l = 98, with constants spread over four orders of magnitude."""
     sigma, L = np.split(10 ** np.random.default_rng(0).uniform(-2, 2, 197), [99])
     start = time.perf_counter()
@@ -52,13 +52,11 @@ def design_row(name: str) -> str:
     seconds = time.perf_counter() - start
     megabytes = peak_bytes() / 1e6
     cost = sweep_cost(design)
-    return (
-        f"| {name} | {seconds:.2f} | {megabytes:.0f} | {design.info['solver']} | "
-        f"{rfb.verify(design).ok} | {cost.critical_path} | {cost.messages} |"
-    )
+    lead = name, f"{seconds:.2f}", f"{megabytes:.0f}", design.info["solver"]
+    return [*lead, rfb.verify(design).ok, cost.critical_path, cost.messages]
 
 
-def model_rows(n: int = 200) -> Iterator[str]:
+def model_rows(n: int = 200) -> Iterator[list[str]]:
     """Sweeps measured on one game, and the seconds that a model gives them on n ranks."""
     game = make_game("a", n=n)
     constants = (game.sigma, game.L)
@@ -80,25 +78,22 @@ def model_rows(n: int = 200) -> Iterator[str]:
             message = LATENCY + 8 * unknowns / BANDWIDTH
             sweep = cost.critical_path * (resolvent + message) + cost.busiest * message
             cells.append(f"{sweeps * sweep:.0f}")
-        yield f"| {name} | {' | '.join(cells)} |"
+        yield [name, *cells]
 
 
 def main() -> None:
-    print("\nDesigning at n = 100 (target: 60 s and 4,000 MB)\n")
-    print("| design | seconds | peak MB | solver | valid | critical path | messages |")
-    print("|---|--:|--:|---|---|--:|--:|")
-    for name in RECIPES:
-        print(in_own_process(design_row, name), flush=True)
-
-    print("\nSweeps to a gap of 1e-7 on the paper's games, n = 20 (target: a ratio of at most 2)\n")
-    print("| setting | seed | CRFB | 3 stages | ratio | CRFB, plain | 3 stages, plain | ratio |")
-    print("|---|" + "--:|" * 7)
-    for setting in SETTINGS:
-        for seed in SEEDS:
-            print(sweeps_row(setting, seed), flush=True)
-
-    print("\nSetting (a) at n = 200. The seconds are a model of 200 ranks, not a measurement.\n")
-    print("| design | critical path | messages | busiest | sweeps | slow terms | long vectors |")
-    print("|---|" + "--:|" * 6)
-    for row in model_rows():
-        print(row, flush=True)
+    print_table(
+        "Designing at n = 100 (target: 60 s and 4,000 MB)",
+        "design | seconds | peak MB | solver | valid | critical path | messages",
+        (in_own_process(design_row, name) for name in RECIPES),
+    )
+    print_table(
+        "Sweeps to a gap of 1e-7 on the paper's games, n = 20 (target: a ratio of at most 2)",
+        "setting | seed | CRFB | 3 stages | ratio | CRFB, plain | 3 stages, plain | ratio",
+        (sweeps_row(setting, seed) for setting in SETTINGS for seed in SEEDS),
+    )
+    print_table(
+        "Setting (a) at n = 200. The seconds are a model of 200 ranks, not a measurement.",
+        "design | critical path | messages | busiest | sweeps | slow terms | long vectors",
+        model_rows(),
+    )

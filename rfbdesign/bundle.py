@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .causality import Routing
-from .constants import Array, check_constants, check_nodes, real_array
+from .constants import Array, check_constants, check_nodes, real_array, require_finite
 from .errors import InputError
 from .factorization import factor_laplacian
 
@@ -195,7 +195,5 @@ def _matrix(value: Any, name: str, shape: tuple[int, int]) -> Array:
             f"{name} {found}, but the number of resolvents and the lengths of sigma and L call "
             f"for shape {shape}. {fix}"
         )
-    if not np.isfinite(array).all():
-        i, j = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"{name}[{i}, {j}] is {array[i, j]}. Every entry must be finite.")
+    require_finite(array, name)
     return array

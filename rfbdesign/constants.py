@@ -47,6 +47,19 @@ def real_array(value: Any, name: str) -> Array:
     )
 
 
+def require_finite(matrix: Array, name: str) -> None:
+    """Refuse a matrix with a NaN or infinite entry, and say where it is."""
+    if not np.isfinite(matrix).all():
+        i, j = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"{name}[{i}, {j}] is {matrix[i, j]}. Every entry must be finite.")
+
+
+def rounded(values: Array, bits: int = 24) -> Array:
+    """Keep so many bits, so that constants in other units, once scaled, give the same numbers."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction * 2**bits) / 2**bits, exponent)
+
+
 def check_constants(values: Any, name: str) -> Array:
     """Return `sigma` or `L` (as `name` says) as a vector; None stands for no operators."""
     array = real_array(() if values is None else values, name)

@@ -42,6 +42,11 @@ def graph_laplacian(
             f"graph has {len(weights)} nodes, but n = {n}. Give one node for each resolvent."
         )
     _require_connected(weights, node_order(graph) if is_networkx else list(range(len(weights))))
+    return laplacian_of(weights)
+
+
+def laplacian_of(weights: Array) -> Array:
+    """The Laplacian of symmetric edge weights with a zero diagonal."""
     return np.diag(weights.sum(axis=1)) - weights
 
 

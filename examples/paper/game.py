@@ -8,8 +8,6 @@ The unknown is the flat vector x = (u, v).
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag, cholesky, solve_triangular
@@ -29,8 +27,8 @@ class Game:
         grams = Omega.transpose(0, 2, 1) @ Omega
         zero = np.zeros((size, size))
         self.A = [project_on_simplices] * n
-        self.B = [_product(block_diag(gram, gram)) for gram in grams]
-        self.C = [_product(np.block([[zero, block.T], [-block, zero]])) for block in Theta]
+        self.B = [block_diag(gram, gram).dot for gram in grams]
+        self.C = [np.block([[zero, block.T], [-block, zero]]).dot for block in Theta]
         self.sigma = np.linalg.norm(Omega, 2, axis=(1, 2)) ** -2.0
         self.L = np.linalg.norm(Theta, 2, axis=(1, 2))
         self.x0 = np.zeros(2 * size)
@@ -81,7 +79,3 @@ def project_on_simplices(x: Array, step: float = 1.0) -> Array:
     excess = np.sort(halves)[:, ::-1].cumsum(axis=1) - 1.0
     level = (excess / np.arange(1, halves.shape[1] + 1)).max(axis=1, keepdims=True)
     return np.maximum(halves - level, 0.0).ravel()
-
-
-def _product(matrix: Array) -> Callable[[Array], Array]:
-    return lambda x: matrix.dot(x)

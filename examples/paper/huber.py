@@ -26,7 +26,7 @@ class HuberProblem:
         self.xi, self.Psi, self.y, self.Theta = xi, Psi, y, Theta
         self.A = [_distance_prox(centre) for centre in xi]
         self.B = [_loss_gradient(row, float(target)) for row, target in zip(Psi, y, strict=True)]
-        self.C = [_product(matrix) for matrix in Theta]
+        self.C = [matrix.dot for matrix in Theta]
         self.sigma = 1.0 / np.sum(Psi**2, axis=1)
         self.L = np.linalg.norm(Theta, 2, axis=(1, 2))
         self.x0 = np.zeros(xi.shape[1])
@@ -108,7 +108,3 @@ def _loss_gradient(row: Array, target: float) -> Callable[[Array], Array]:
         return math.copysign(min(max(abs(z) - DELTA_1, 0.0), DELTA_2 - DELTA_1), z) * row
 
     return gradient
-
-
-def _product(matrix: Array) -> Callable[[Array], Array]:
-    return lambda x: matrix.dot(x)

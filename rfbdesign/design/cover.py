@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from ..bundle import coupling
 from ..causality import Routing
-from ..constants import Array
+from ..constants import Array, rounded
+from ..graphs import laplacian_of
 from . import convex
 
 # An iteration of SCS decomposes the whole cone, so its time grows as the cube of the order. The
@@ -59,17 +60,6 @@ def cheapest_cover(
     S, routing = _solve(edges, masks, rounded(sigma * unit), rounded(L / unit), solver, options)
     S = _repaired(unit * S, coupling(routing, sigma, L), edges)
     return start if automatic and np.trace(S) > cost * (1 - 1e-4) else Cover(S, routing, solver)
-
-
-def laplacian_of(weights: Array) -> Array:
-    """The Laplacian of symmetric edge weights with a zero diagonal."""
-    return np.diag(weights.sum(axis=1)) - weights
-
-
-def rounded(values: Array) -> Array:
-    """Keep 24 bits, so that constants in other units, once scaled, give the very same numbers."""
-    fraction, exponent = np.frexp(values)
-    return np.ldexp(fraction.astype(np.float32).astype(float), exponent)
 
 
 def _solve(

@@ -51,7 +51,8 @@ class _FeasibleSet:
         return plus
 
     def routing(self, upsilon: Array) -> Routing:
-        B, first, second = ((upsilon / self.weights)[:, block] for block in self._blocks)
+        unweighted = upsilon / self.weights
+        B, first, second = (unweighted[:, block] for block in self._blocks)
         return Routing(B, -B.T, first, -first, -second.T).snapped(self._masks)
 
 

@@ -16,8 +16,9 @@ from ..bundle import Design, coupling
 from ..causality import Cuts, Indices, Routing
 from ..constants import check_integer, check_problem, fewest_nodes
 from ..errors import InputError
+from ..graphs import laplacian_of
 from .assembly import check_scale
-from .cover import Cover, cheapest_cover, laplacian_of
+from .cover import Cover, cheapest_cover
 from .pooling import pool
 from .sparse import assemble, spread_by_weight
 
@@ -49,7 +50,8 @@ def design_parallel(
     a = 1 + spread_by_weight(L, np.ones(q - 2))
     pooled = pool(Cuts(q, 1 + spread_by_weight(1 / sigma, np.ones(q - 1)), a, a + 1), sigma, L)
     masks = pooled.cuts.masks()
-    start = Cover(coupling(masks.averages(), pooled.sigma, pooled.L), masks.averages())
+    averages = masks.averages()
+    start = Cover(coupling(averages, pooled.sigma, pooled.L), averages)
     small = cheapest_cover(~np.eye(q, dtype=bool), masks, pooled.sigma, pooled.L, start, solver)
 
     # Each node takes an equal share of its stage's weights.

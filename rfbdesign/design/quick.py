@@ -12,6 +12,7 @@ import numpy as np
 from ..bundle import Design, coupling
 from ..constants import Array, check_nodes
 from ..factorization import factor_laplacian
+from ..graphs import graph_laplacian
 from .crfb import design_crfb
 from .engine import Engine
 from .search import Layout
@@ -29,7 +30,7 @@ def design_quick(sigma: Array, L: Array, n: int) -> Design:
     engine.run(_GAP, int(np.clip(48 * (200 / n) ** 3, 0, 48)))  # an iteration costs n^3
     routing = engine.routing()
     unit = np.linalg.eigvalsh(coupling(routing, sigma, L))[-1] / n
-    complete = n * np.eye(n) - 1.0
+    complete = graph_laplacian("complete", n)
     M = np.sqrt(_LAPLACIAN_SHARE * unit) * factor_laplacian(complete)
     K = (1 + _LAPLACIAN_SHARE) * unit * complete
     return Design(M, K, *routing, sigma, L, info={"method": "quick"})

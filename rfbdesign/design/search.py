@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..causality import Cuts, Indices
-from ..constants import Array
+from ..constants import Array, rounded
 from .engine import Engine
 
 _COARSE_GAP = 5e-3  # candidates are ranked at this gap, and must win by as much
@@ -106,7 +106,7 @@ def search_staircase(sigma: Array, L: Array, n: int, on_iteration: Callable[[], 
     """Return the engine of the best staircase found, run to a coarse gap only."""
     # Ties between equal operators must not break differently in other units.
     unit = max(np.max(1 / sigma, initial=0.0), np.max(L, initial=0.0))
-    ranked = _rounded(sigma * unit), _rounded(L / unit)
+    ranked = rounded(sigma * unit, 20), rounded(L / unit, 20)
     contest = _Contest(sigma, L, n, on_iteration)
     layout: Layout | None = Layout()
     contest.wins(Layout().cuts(*ranked, n))
@@ -116,8 +116,3 @@ def search_staircase(sigma: Array, L: Array, n: int, on_iteration: Callable[[], 
     while any(map(contest.wins, _local_moves(contest.best.cuts, *ranked))):
         pass
     return contest.best
-
-
-def _rounded(values: Array) -> Array:
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.round(mantissa * 2**20) / 2**20, exponent)

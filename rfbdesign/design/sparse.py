@@ -8,10 +8,10 @@ import numpy as np
 
 from ..bundle import Design
 from ..causality import Indices
-from ..constants import Array
+from ..constants import Array, rounded
 from ..factorization import factor_laplacian
 from .assembly import require_range
-from .cover import Cover, rounded
+from .cover import Cover
 
 # trace(laplacian) / trace(S). Plain sweeps do best near 1 and accelerated ones near 1/2.
 _AUTOMATIC_SHARE = 0.75

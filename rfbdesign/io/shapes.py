@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..bundle import matrix_shapes
-from ..constants import Array, check_limits, real_array
+from ..constants import Array, check_limits, real_array, require_finite
 from ..errors import InputError
 from .limits import Budget
 
@@ -123,7 +123,5 @@ def _fit(array: Array, name: str, shape: tuple[int, int], sizes: str) -> Array:
         if array.shape == shape[::-1]:
             fix = "It looks transposed: transpose it."
         raise InputError(f"{name} has shape {array.shape}, but {sizes} call for {shape}. {fix}")
-    if not np.isfinite(array).all():
-        i, j = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"{name}[{i}, {j}] is {array[i, j]}. Every entry must be finite.")
+    require_finite(array, name)
     return array

@@ -99,6 +99,10 @@ class Linear:
             low, high = self._symmetric_spectrum
             self._require_monotone(low, max(high, -low))
             return min((1 - 1e-12) / high, LARGEST_CONSTANT) if high > 0 else 1 / self.norm
+        return self._unsymmetric_cocoercivity
+
+    @cached_property
+    def _unsymmetric_cocoercivity(self) -> float:
         if self._symmetry == 0 and self.shape[0] > _DENSE_ORDER:
             raise OperatorError(
                 f"{self.name} is large and not symmetric, so its cocoercivity cannot be bounded "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,19 @@ from ..errors import InputError, OperatorError
 Vector = NDArray[Any]
 
 
+def _numeric(value: Any) -> Vector | None:
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return None
+    return array if array.dtype.kind in "biufc" else None
+
+
 def finite_array(value: Any, name: str) -> Vector:
     """`value` as a finite array in single or double precision, real or complex."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them in.")
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "biufc":
+    if (array := _numeric(value)) is None:
         raise InputError(f"{name} must be an array of numbers, not {value!r:.60}.")
     if array.dtype not in (np.float32, np.complex64):
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
@@ -58,7 +63,7 @@ class Space:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
-    @property
+    @cached_property
     def real(self) -> np.dtype[Any]:
         return np.finfo(self.dtype).dtype
 
@@ -83,11 +88,7 @@ class Space:
 
     def checked(self, output: Any, name: str) -> Vector:
         """What operator `name` returned, in x's shape; a flattened x is accepted too."""
-        try:
-            array = np.asarray(output)
-        except (TypeError, ValueError):
-            array = np.asarray(None)
-        if array.dtype.kind not in "biufc":
+        if (array := _numeric(output)) is None:
             raise OperatorError(
                 f"{name} returned {output!r:.40}, not an array of numbers. It must return its "
                 "result, also if it works in place."

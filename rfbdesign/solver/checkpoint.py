@@ -70,20 +70,22 @@ class Checkpoint:
 
     def read(self) -> tuple[Snapshot, Array] | None:
         """The saved snapshot and history, or None if there is no file yet."""
-        sweep, found = self._sweep, {}
-
-        def load() -> dict[str, Any]:
-            if sweep.team.leads and os.path.exists(self._path):
-                found.update(self._arrays())
-            elif sweep.team.leads:
-                self._try_path()
-            return {name: array for name, array in found.items() if name != "duals"}
-
-        if not (shared := sweep.team.each(load)[0]):
+        team = self._sweep.team
+        found = team.together(self._load)
+        duals = found.pop("duals", None)
+        if not (shared := team.each(lambda: found)[0]):
             return None
-        duals = sweep.team.distribute(found.get("duals"))
         trace = float(shared["laplacian_trace"])
-        return Snapshot(shared["x"], duals, sweep.nodes, trace), shared["history"]
+        snapshot = Snapshot(shared["x"], team.distribute(duals), self._sweep.nodes, trace)
+        return snapshot, shared["history"]
+
+    def _load(self) -> dict[str, Any]:
+        if not self._sweep.team.leads:
+            return {}
+        if os.path.exists(self._path):
+            return self._arrays()
+        self._try_path()
+        return {}
 
     def _try_path(self) -> None:
         """Fail now, before any work is at stake, if the file cannot be written."""

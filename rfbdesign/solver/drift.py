@@ -34,13 +34,12 @@ class Drift:
         self._least_spread = self._least_imbalance = self._total_then = self._size_then = math.inf
         self._horizon = 1e-3 / accuracy  # in steps; further out, rounding swamps the residual
         self._origin: Vector | None = None
-        self._first: Measurement
         self._jumps = self._calm = 0
         self._last_step = 0.0
         self.restart()
 
     def restart(self) -> None:
-        self._first_step = 0.0  # of the present drift; 0 while there is none
+        self._first: Measurement | None = None  # of the present drift, if there is one
         self.under_way = self._landed = False
 
     def follow(self, state: Vector, seen: Measurement) -> bool:
@@ -55,29 +54,32 @@ class Drift:
             self._stretch(state, 1 / _STRIDE)
             return True
         # After a jump the residual may swing up for a while; it counts once it has settled.
-        rose = step > 2 * self._first_step and (self._calm or not self.under_way)
-        if rose or step < self._first_step / 2:
+        settled = self._calm or not self.under_way
+        if self._first and (
+            step < self._first.step / 2 or (settled and step > 2 * self._first.step)
+        ):
             self.restart()
         if self._calm < (1 if self.under_way else _PATIENCE) or self._jumps >= _MOST_JUMPS:
             return False
         self._calm = 0
-        steps = self._first_step and self._straight_steps(state, step)
+        first = self._first
+        if first is None or not (steps := self._straight_steps(state, step)):
+            self._set_origin(state, seen)
+            return False
         # On the way back from a distant start, x and the multipliers shrink instead.
-        if steps >= self._horizon and (
-            seen.size > 2 * self._first.size or seen.total > 2 * self._first.total
-        ):
+        if steps >= self._horizon and (seen.size > 2 * first.size or seen.total > 2 * first.total):
             self._pass_horizon(state, seen, steps)
-            return True
-        if steps:
+        else:
             self._stretch(state, _STRIDE)
             self._jumps += 1
             self.under_way = self._landed = True
-            return True
+        return True
+
+    def _set_origin(self, state: Vector, seen: Measurement) -> None:
         if self._origin is None:
             self._origin, self._mean = np.empty_like(state), np.empty_like(self._sweep.mean)
         self._origin[:], self._mean[:] = state, self._sweep.mean
-        self._first, self._first_step, self.under_way = seen, step, False
-        return False
+        self._first, self.under_way = seen, False
 
     def _stretch(self, state: Vector, factor: float) -> None:
         state -= self._origin

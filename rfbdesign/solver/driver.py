@@ -13,7 +13,6 @@ from ..progress import Progress
 from .calibration import scale_for_constant_terms, scale_from_trials
 from .checkpoint import Checkpoint
 from .drift import Drift
-from .method import Method
 from .record import Record
 from .scaling import Rescaler
 from .settings import Settings
@@ -96,8 +95,7 @@ class _Run:
                     self._save(self.checkpoint)
 
     def _start_at(self, scale: float) -> None:
-        method = self.sweep.method
-        self.sweep.use(Method(method.design, method.lifted, scale))
+        self.sweep.use(self.sweep.method.at_scale(scale))
         self.state = restore(Snapshot(self.x), self.sweep, False)
         self.needs_scale = False
         self._rescaled()

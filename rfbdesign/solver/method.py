@@ -61,6 +61,9 @@ class Method:
         self.Te = np.tril(self.K, -1).sum(axis=1) + np.diag(self.K) / 2
         self.descent = -self.laplacian if lifted else -self.M.T
 
+    def at_scale(self, scale: float) -> Method:
+        return Method(self.design, self.lifted, scale)
+
     @property
     def can_rescale(self) -> bool:
         """Whether another scale keeps K's zeros, on which stages and networks rely."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..operators.space import Vector, norm
 from .combination import add_outer
-from .method import Method
 from .sweep import Sweep
 
 _MOST_CHANGES = 40
@@ -73,7 +72,7 @@ class Rescaler:
         scale = float(max(old.scale * factor, old.least_scale))
         if self._changes >= _MOST_CHANGES or 0.8 < scale / old.scale < 1.25:
             return False
-        new = Method(old.design, old.lifted, scale)
+        new = old.at_scale(scale)
         shrink = 1.0 if old.lifted else math.sqrt(old.scale / scale)
         state *= shrink
         add_outer(state, (new.anchor - shrink * old.anchor)[sweep.rows], sweep.mean)

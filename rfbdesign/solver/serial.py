@@ -78,7 +78,6 @@ def solve(
     first_node = int(design is None and n == 1 and l > 0)
     by_index = [dict(enumerate(terms)) for terms in lists]
     terms = Terms(by_index[0], by_index[1], by_index[2], m, space, first_node)
-    terms.screen_matrices()
     adaptive = bool(accelerate) or design is None
     if design is None:
         constants = terms.constants(sigma, "sigma", m), terms.constants(L, "L", l)

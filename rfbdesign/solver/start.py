@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from ..operators.space import Space, Vector, finite_array
 from .combination import add_outer
-from .method import Method
 from .solution import Snapshot, Solution
 from .sweep import Sweep
 
@@ -31,7 +30,7 @@ def restore(snapshot: Snapshot, sweep: Sweep, adaptive: bool) -> Vector:
     method, design = sweep.method, sweep.method.design
     if adaptive and snapshot.laplacian_trace:
         scale = snapshot.laplacian_trace / float(np.trace(design.laplacian))
-        sweep.use(method := Method(design, method.lifted, max(scale, method.least_scale)))
+        sweep.use(method := method.at_scale(max(scale, method.least_scale)))
     state = np.zeros_like(sweep.residual)
     fits = snapshot.nodes == sweep.nodes
     if all(sweep.team.each(lambda: fits)):  # otherwise the duals belong to other terms

@@ -24,6 +24,12 @@ class Team:
         """Every process's result of `action`. If it raises on one, this raises on all."""
         return [action()]
 
+    def together(self, action: Callable[[], T]) -> T:
+        """As `each`, but a process gets only its own result, which is sent nowhere."""
+        results: list[T] = []
+        self.each(lambda: results.append(action()))
+        return results[0]
+
     def collect(self, rows: Vector) -> Vector | None:
         """On the leader, all rows of an array of which each process has its nodes'."""
         return rows

@@ -45,6 +45,10 @@ class Terms:
         }
         stated = (getattr(term, "_accuracy", 0.0) for term in A.values())
         self.accuracy = max(float(np.finfo(space.real).eps), *stated, 0.0)
+        # Small matrices of the wrong kind are refused, whatever constant is declared for them.
+        for j, part in self._parts.items():
+            if part.linear is not None and part.linear.is_small:
+                self._own_constant(j)
 
     def name(self, j: int) -> str:
         return f"B[{j}]" if j < self.m else f"C[{j - self.m}]"
@@ -70,12 +74,6 @@ class Terms:
                 )
             values[j if name == "sigma" else j - self.m] = value
         return check_constants(values, name)
-
-    def screen_matrices(self) -> None:
-        """Refuse small matrices of the wrong kind, whatever constant was declared for them."""
-        for j, part in self._parts.items():
-            if part.linear is not None and part.linear.is_small:
-                self._own_constant(j)
 
     def _own_constant(self, j: int) -> float | None:
         return self._parts[j].cocoercivity() if j < self.m else self._parts[j].lipschitz()

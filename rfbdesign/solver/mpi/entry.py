@@ -15,7 +15,7 @@ from ..driver import run
 from ..given import checked_design, for_constants
 from ..method import Method
 from ..settings import Relaxation, Settings
-from ..solution import Solution, State
+from ..solution import Snapshot, Solution, State
 from ..start import starting_point
 from ..terms import Terms
 from .agreement import fingerprint, indexed, owners, require_same
@@ -52,38 +52,30 @@ def solve_mpi(
     A callback may be given on any of the ranks, and stops them all. Its `state.points` and
     `state.z` have a row for each of that rank's A terms, by rising index, in the lifted form.
     """
-    options = tol, max_iter, relaxation, accelerate, callback, progress
+
+    def prepare() -> tuple[Settings, Snapshot, Design, Terms, list[list[int]]]:
+        settings = Settings(
+            tol, max_iter, relaxation, accelerate, callback, progress, checkpoint, checkpoint_every
+        )
+        space, start = starting_point(x0)
+        given = checked_design(design)
+        held = indexed(A, "A", given.n), indexed(B, "B", given.m), indexed(C, "C", given.l)
+        terms = Terms(*held, given.m, space)
+        given = for_constants(given, terms, sigma, L)
+        return settings, start, given, terms, [sorted(h) for h in held]
+
     with _joined(comm) as ranks:
-        own: dict[str, Any] = {}
-
-        def prepare() -> tuple[dict[str, Any], list[list[int]]]:
-            settings = Settings(*options, checkpoint, checkpoint_every)
-            space, start = starting_point(x0)
-            given = checked_design(design)
-            held = (
-                indexed(A, "A", given.n),
-                indexed(B, "B", given.m),
-                indexed(C, "C", given.l),
-            )
-            terms = Terms(*held, given.m, space)
-            terms.screen_matrices()
-            given = for_constants(given, terms, sigma, L)
-            own.update(settings=settings, start=start, design=given, terms=terms)
-            return fingerprint(given, space, start, settings), [sorted(kind) for kind in held]
-
-        fingerprints, indices = zip(*ranks.each(prepare), strict=True)
-        require_same(list(fingerprints))
-        agreed: Design = own["design"]
+        settings, start, agreed, terms, own = ranks.together(prepare)
+        require_same(ranks.each(lambda: fingerprint(agreed, terms.space, start, settings)))
+        indices = ranks.each(lambda: own)
         of_A, of_B, of_C = (
             owners([held[kind] for held in indices], "ABC"[kind], count)
             for kind, count in enumerate((agreed.n, agreed.m, agreed.l))
         )
         ranks.nodes = [held[0] for held in indices]
         plan = plan_sweep(agreed, of_A, of_B + of_C)
-        ranks.each(
-            lambda: own.update(sweep=RankSweep(Method(agreed, True), own["terms"], ranks, plan))
-        )
-        return run(own["sweep"], own["start"], own["settings"], bool(accelerate))
+        sweep = ranks.together(lambda: RankSweep(Method(agreed, True), terms, ranks, plan))
+        return run(sweep, start, settings, bool(accelerate))
 
 
 @contextmanager
