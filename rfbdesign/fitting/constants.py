@@ -9,7 +9,7 @@ import numpy as np
 from ..constants import Array, check_constants
 from ..errors import InputError
 from ..operators.space import norm, nudged
-from ..solver.parameters.termination import TERMINATION
+from ..solver.parameters import PARAMS
 from .clock import Clock
 from .samples import Sample, naming
 
@@ -80,7 +80,7 @@ def require_constants(
             change = call(point + move) - value
             if not (length := norm(change)) > 1e3 * accuracy * norm(value):
                 break
-            if length > TERMINATION.excess * limit * reach:
+            if length > PARAMS.excess * limit * reach:
                 raise _contradiction(is_B, j if is_B else j - sigma.size, limit, length / reach)
             move = reach / length * change
 

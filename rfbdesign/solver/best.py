@@ -1,12 +1,10 @@
 """The best point so far, for a run that ends undecided: an adapted run's residuals can rise."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 
 from ..operators.space import Vector
-from .parameters.adaptation import ADAPTATION
+from .parameters import PARAMS
 from .settings import Settings
 from .sweeps.base import Stats, Sweep
 
@@ -25,7 +23,7 @@ class Best:
     """The plain iteration has none: it returns its last point."""
 
     def __init__(self, sweep: Sweep, settings: Settings) -> None:
-        first = 0 if settings.time_limit else min(ADAPTATION.best_from, settings.max_iter // 4)
+        first = 0 if settings.time_limit else min(PARAMS.best_from, settings.max_iter // 4)
         self._sweep, self._first = sweep, first if settings.adapts else math.inf
         self.point: Point | None = None
 
@@ -41,8 +39,8 @@ class Best:
                 max(one.spread / (size or 1.0), one.imbalance / (total or 1.0))
                 for one in (stats, old.stats)
             )
-            is_due = is_last or number >= old.sweep + ADAPTATION.best_interval
-            if new > kept * (1.0 if is_due else ADAPTATION.best_gain):
+            is_due = is_last or number >= old.sweep + PARAMS.best_interval
+            if new > kept * (1.0 if is_due else PARAMS.best_gain):
                 return
         old = self.point = None  # its memory goes to the next
         x = problem.to_x(self._sweep.mean)

@@ -4,8 +4,6 @@ Version 2 adds the dual vectors of composed terms, the metric, the Lipschitz est
 sensitivity to version 1, and marks a missing constant with NaN.
 """
 
-from __future__ import annotations
-
 import os
 import time
 import warnings

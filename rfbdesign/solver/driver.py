@@ -1,7 +1,5 @@
 """The loop around the sweep, for one process or many: sweep, test for termination, move."""
 
-from __future__ import annotations
-
 from .problem.calls import NonFinite
 from .run import Run
 from .termination.ending import STOPPED, Ending

@@ -1,7 +1,5 @@
 """`solve`: from a user's terms to a run in this process."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from functools import partial

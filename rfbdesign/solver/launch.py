@@ -1,7 +1,5 @@
 """From a problem and a start to a solution: the steps that `solve` and `solve_mpi` share."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext

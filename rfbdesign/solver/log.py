@@ -1,7 +1,5 @@
 """What `verbose=True` prints: the problem, a table of the sweeps, each change, and the ending."""
 
-from __future__ import annotations
-
 from time import monotonic
 
 from .. import __version__

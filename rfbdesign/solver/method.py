@@ -16,7 +16,7 @@ from ..bundle import Design
 from ..causality import Routing
 from ..constants import Array
 from ..design.quick import QuickDesign
-from .parameters.sweeps import SWEEP
+from .parameters import PARAMS
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class DenseScheme(Scheme):
         return np.linalg.solve(self.design.M[rest], w[rest])
 
 
-@lru_cache(maxsize=SWEEP.kept_designs)
+@lru_cache(maxsize=PARAMS.kept_designs)
 def quick_scheme(ratios: bytes, m: int, n: int, lifted: bool) -> DenseScheme:
     """The solver's own design for m cocoercive and then some Lipschitz terms with these constants.
 

@@ -1,7 +1,5 @@
 """The parts of one run, put together before the first sweep and taken apart after the last."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial

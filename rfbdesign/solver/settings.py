@@ -1,7 +1,5 @@
 """The checked options of a run, common to `solve` and `solve_mpi`."""
 
-from __future__ import annotations
-
 import numbers
 import os
 from collections.abc import Callable, Sequence

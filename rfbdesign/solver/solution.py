@@ -1,7 +1,5 @@
 """What the user sees of a run, and keeps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any

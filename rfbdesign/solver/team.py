@@ -1,7 +1,5 @@
 """What the solver asks of the processes that share a run. Here there is just one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 

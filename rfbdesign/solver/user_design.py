@@ -1,7 +1,5 @@
 """Checks on a design that the user hands to the solver."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Where a run is, in terms that hold for any form, scale and metric."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -23,7 +23,7 @@ from rfbdesign.solver.adaptation.jumps import Jumps
 from rfbdesign.solver.adaptation.momentum import MomentumAccelerator
 from rfbdesign.solver.adaptation.primal_weight import bounded
 from rfbdesign.solver.log import Log
-from rfbdesign.solver.parameters.adaptation import ADAPTATION
+from rfbdesign.solver.parameters import PARAMS
 from rfbdesign.solver.team import Team
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfbdesign.ConvergenceWarning")
@@ -35,8 +35,8 @@ def parameters(**changes):
     import_module("rfbdesign.solver.entry")
     modules = [m for name, m in sys.modules.items() if name.startswith("rfbdesign.solver")]
     with pytest.MonkeyPatch.context() as patch:
-        for module in (m for m in modules if hasattr(m, "ADAPTATION")):
-            patch.setattr(module, "ADAPTATION", ADAPTATION._replace(**changes))
+        for module in (m for m in modules if hasattr(m, "PARAMS")):
+            patch.setattr(module, "PARAMS", PARAMS._replace(**changes))
         yield
 
 
@@ -227,7 +227,7 @@ def test_steps_stop_shrinking_once_the_spread_is_far_below_the_imbalance():
 
     factors = [bounded(5, stats(spread), 100) for spread in (1e-3, 4e-5, 1e-9)]
     assert_allclose(factors, [5, 2, 1])
-    assert bounded(1e-9, stats(1e-9), 100) == 1 / ADAPTATION.largest_factor
+    assert bounded(1e-9, stats(1e-9), 100) == 1 / PARAMS.largest_factor
 
 
 def test_warm_starts_in_a_control_loop_save_a_third_of_the_sweeps(monkeypatch):

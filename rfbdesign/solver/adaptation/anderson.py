@@ -1,14 +1,12 @@
 """Extrapolate from the last states. Each result is on trial until its sweep has been made."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 
 import numpy as np
 
 from ...anderson import Anderson
-from ..parameters.sweeps import ANDERSON
+from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 from .epoch import Epoch
 from .plain import Accelerator
@@ -16,7 +14,7 @@ from .plain import Accelerator
 
 def history_length(state_bytes: int) -> int:
     """How many past steps to mix."""
-    return max(int(min(most, room / (2 * state_bytes))) for most, room in ANDERSON.memories)
+    return max(int(min(most, room / (2 * state_bytes))) for most, room in PARAMS.memories)
 
 
 class AndersonAccelerator(Accelerator):
@@ -33,11 +31,11 @@ class AndersonAccelerator(Accelerator):
         team, problem, nodes = sweep.team, sweep.problem, sweep.problem.composed.values()
         size = max(team.allgather(lambda: sweep.state.size))
         self._memory, self._period = history_length(size * sweep.state.itemsize), 1
-        if problem.has_composed and sweep.mean.size >= ANDERSON.long:
+        if problem.has_composed and sweep.mean.size >= PARAMS.long:
             entries = max(team.allgather(lambda: sum(node.entries or 0 for node in nodes)))
-            if entries <= ANDERSON.light * size:
-                self._memory, self._period, self.boldness = 1, ANDERSON.period, Accelerator.boldness
-                self.least_ratio, self.residual_lead = ANDERSON.first_ratio, ANDERSON.residual_lead
+            if entries <= PARAMS.light * size:
+                self._memory, self._period, self.boldness = 1, PARAMS.period, Accelerator.boldness
+                self.least_ratio, self.residual_lead = PARAMS.first_ratio, PARAMS.periodic_lead
         self._steps, self._gamma, self._length = 0, 0.0, 0.0  # the last correction's length
         self.restart()
 
@@ -58,7 +56,7 @@ class AndersonAccelerator(Accelerator):
         self._anderson.reset()
         method, self.on_trial = self._sweep.method, False
         has_forward = self._sweep.problem.has_forward and bool(method.caution)
-        self._relaxation = ANDERSON.relaxations[has_forward]  # of the dual vectors
+        self._relaxation = PARAMS.relaxations[has_forward]  # of the dual vectors
         self._stretch = self._relaxation / method.share  # and of z
 
     def retreat(self) -> None:
@@ -77,14 +75,14 @@ class AndersonAccelerator(Accelerator):
         self._steps, self._gamma = self._steps + 1, gamma
         self.on_trial = self._steps % self._period == 0
         if not self.on_trial:
-            return super().advance(residual, ANDERSON.between)
+            return super().advance(residual, PARAMS.between)
         sweep, self.least_ratio = self._sweep, Accelerator.least_ratio
         sweep.g *= self._stretch
         if sweep.problem.composed:
             sweep.residual[sweep.primal :] *= self._relaxation
         sweep.state += sweep.residual
         self._length = self._mix() if self._anderson.correct(sweep.state, sweep.residual) else 0.0
-        return self._length + (self._stretch + ANDERSON.least_progress) * residual
+        return self._length + (self._stretch + PARAMS.least_progress) * residual
 
     def _mix(self) -> float:
         """Apply the correction that has taken the residual's place, and return its length.
@@ -102,6 +100,6 @@ class AndersonAccelerator(Accelerator):
             self._anderson.correct(sweep.state, move)
             return 0.0
         sweep.state -= correction
-        if (lack := ANDERSON.least_progress - progress) > 0:
+        if (lack := PARAMS.least_progress - progress) > 0:
             sweep.state += np.multiply(move, lack / stretch, correction)
         return math.sqrt(square)

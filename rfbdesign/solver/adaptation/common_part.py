@@ -1,7 +1,5 @@
 """Find the planes in which the domains lie, if they cancel most of the forward terms' value."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.affine_hull import AffineHull, Plane
 from ..problem.calls import Inconclusive, probing
 from ..problem.nodes import ComposedNode
@@ -18,16 +16,16 @@ from ..problem.problem import Problem
 
 def remove_common_part(problem: Problem, u: Vector) -> bool:
     """True if the forward terms are from now on restricted to some planes."""
-    forward, decade = problem.forward, TERMINATION.decade
+    forward, decade = problem.forward, PARAMS.decade
     with suppress(Inconclusive):
-        for seed in range(TERMINATION.rounds if problem.has_forward else 0):
+        for seed in range(PARAMS.rounds if problem.has_forward else 0):
             value, hull = problem.to_x(problem.users_forward(problem.nearby(u, seed))), forward.hull
             value = hull.tangent(value) if hull else value
             for plane in problem.team.concatenate(partial(_planes, problem, value)):
                 normal = problem.to_x(plane.normal)
                 if not hull or decade * norm(hull.tangent(normal)) > norm(normal):
                     hull = AffineHull([*(hull.planes if hull else ()), plane], problem.metric)
-            ratio = decade if forward.hull else TERMINATION.common_ratio
+            ratio = decade if forward.hull else PARAMS.common_ratio
             if not hull or ratio * norm(hull.tangent(value)) >= norm(value):
                 break
             forward.hull = hull
@@ -42,11 +40,11 @@ def _planes(problem: Problem, value: Array) -> list[Plane]:
     """
     planes = []
     # Of more terms than this, few could have a tenth of the value each.
-    for node in problem.nodes.values() if len(problem.nodes) <= TERMINATION.decade**2 else ():
+    for node in problem.nodes.values() if len(problem.nodes) <= PARAMS.decade**2 else ():
         normal = node.matvec(value.astype(problem.space.real))
         centre, sides = node.project(0 * normal, 1.0), 0
-        for _ in range(TERMINATION.rounds):
-            if TERMINATION.decade * norm(normal) <= norm(value) or sides == 2:
+        for _ in range(PARAMS.rounds):
+            if PARAMS.decade * norm(normal) <= norm(value) or sides == 2:
                 break
             step = np.float64((size := norm(centre) or 1.0) / 2 / norm(normal))
             point = node.project(q := (centre - step * normal).astype(centre.dtype), 1.0)

@@ -4,14 +4,12 @@ A sweep that does not count is undone by `back_off`. After one that does, `move`
 the epoch should end, and `_restart` acts on that. If nothing changes, the accelerator takes a step.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
 from ...operators.space import Vector
 from ..method import Method
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..problem.watch import SecantPair, Watch
 from ..settings import Settings
 from ..sweeps.base import Stats, Sweep
@@ -64,7 +62,7 @@ class Controller:
         """Whether the sweep counts."""
         if self._jumps.overshot(stats.residual):
             return False
-        is_too_bold = self._estimates.were_raised and self._changes < ADAPTATION.most_changes
+        is_too_bold = self._estimates.were_raised and self._changes < PARAMS.most_changes
         is_in_doubt = self.accelerator.on_trial or is_too_bold
         return not (is_in_doubt and self._epoch.has_grown(stats.residual))
 
@@ -77,7 +75,7 @@ class Controller:
             self.accelerator.reject()
         else:
             self._failures += bool(culprit)
-            may_go_on = self._settings.adapts and self._failures <= ADAPTATION.most_failures
+            may_go_on = self._settings.adapts and self._failures <= PARAMS.most_failures
             if not may_go_on or (x := retreat_point(self._sweep, u, self._x0, culprit)) is None:
                 return False
             u[:] = self._sweep.problem.to_u(x)
@@ -96,9 +94,9 @@ class Controller:
         if (reason := self._reason(stats)) and self._restart(reason, stats, u):
             return
         if not epoch.budget:
-            epoch.budget = ADAPTATION.budget * (stats.residual + sweep.problem.norm(sweep.state))
+            epoch.budget = PARAMS.budget * (stats.residual + sweep.problem.norm(sweep.state))
         length = self.accelerator.advance(stats.residual, gamma)
-        if length > epoch.budget / self._sweeps**ADAPTATION.budget_decay:
+        if length > epoch.budget / self._sweeps**PARAMS.budget_decay:
             self._restart(Reason.LIMIT, stats, u)
 
     def _note(self, stats: Stats) -> None:
@@ -112,7 +110,7 @@ class Controller:
 
     def _reason(self, stats: Stats) -> Reason | None:
         """Why the epoch should end here, if it should."""
-        if self._changes >= ADAPTATION.most_changes:
+        if self._changes >= PARAMS.most_changes:
             return Reason.LIMIT
         if self._estimates.were_raised:
             return Reason.LIPSCHITZ_RAISED
@@ -126,7 +124,7 @@ class Controller:
             return None
         if self._turns.is_slow and self._settings.accelerate:
             return Reason.SLOW_TURN
-        if self._resting % (ADAPTATION.sweeps_at_rest + 1) == ADAPTATION.sweeps_at_rest:
+        if self._resting % (PARAMS.sweeps_at_rest + 1) == PARAMS.sweeps_at_rest:
             return Reason.AT_REST
         return self.accelerator.reason(self._epoch, self._sweeps)
 
@@ -146,7 +144,7 @@ class Controller:
                     self._report(reason)
                 return has_jumped
             case Reason.MARGIN:
-                sweep.problem.forward.domains.margin *= ADAPTATION.domain_margin
+                sweep.problem.forward.domains.margin *= PARAMS.domain_margin
             case Reason.SLOW_TURN:
                 successor = self._turns.hand_over(self.accelerator)
                 del self.accelerator  # its memory goes to the next
@@ -171,20 +169,20 @@ class Controller:
         factor = bounded(
             self.accelerator.rescale(epoch, wanted), stats, self.accelerator.residual_lead
         )
-        is_stuck = self._resting == ADAPTATION.sweeps_at_rest
+        is_stuck = self._resting == PARAMS.sweeps_at_rest
         if (is_stuck or not epoch.goes_well) and (
             start := self._tuning.equilibrate(sweep, stats, u, self._sweeps, is_stuck)
         ):
             method = self._tuning.first_method(sweep, WarmStart(start.x))
             self._change(Reason.NEW_UNITS, method, u, start)
             return True
-        if self._resting >= ADAPTATION.sweeps_at_rest:
+        if self._resting >= PARAMS.sweeps_at_rest:
             factor = factor_at_rest(stats, sweep.method)
             if is_bold and is_stuck and factor < 1:
                 estimates.measure(range(estimates.lipschitz.size), u)
         elif (
             not epoch.goes_well
-            and weight <= ADAPTATION.largest_weight_for_cut
+            and weight <= PARAMS.largest_weight_for_cut
             and (is_bold or estimates.are_bold)
         ):
             factor = estimates.lower(sweep.method, factor, self._sweeps)
@@ -195,7 +193,7 @@ class Controller:
 
     def _rescale(self, reason: Reason, factor: float, u: Vector) -> bool:
         """Multiply K by `factor`, unless too little would change to be worth a restart."""
-        method, old, least = self._rescaled(factor), self._sweep.method, ADAPTATION.least_factor
+        method, old, least = self._rescaled(factor), self._sweep.method, PARAMS.least_factor
         is_alike = 1 / least < method.inverse_step / old.inverse_step < least
         if is_alike and method.caution <= self.accelerator.boldness * old.caution:
             return False

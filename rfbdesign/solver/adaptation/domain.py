@@ -3,14 +3,12 @@
 Another set can push a node on to the boundary, where a logarithm fails, however short the step.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
 
 from ...operators.space import Vector
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.problem import Problem
 from ..sweeps.base import Stats, Sweep
@@ -28,7 +26,7 @@ def retreat_point(sweep: Sweep, u: Vector, x0: Vector, culprit: str) -> Vector |
     if not domains.margin:
         deep = _first_defined(problem, [_around(point), []], point, step)
         x = problem.to_x(point if deep is None else deep)
-        domains.interior_point, domains.margin = lambda: problem.to_u(x), ADAPTATION.domain_margin
+        domains.interior_point, domains.margin = lambda: problem.to_u(x), PARAMS.domain_margin
     return problem.to_x(point)
 
 
@@ -52,7 +50,7 @@ def _first_defined(
 
 
 def margin_is_largest_error(problem: Problem, stats: Stats) -> bool:
-    share, detour = ADAPTATION.domain_margin, problem.detour(stats.size)
+    share, detour = PARAMS.domain_margin, problem.detour(stats.size)
     return bool(detour) and (
         stats.is_at_rest
         or (stats.spread <= share * detour and stats.imbalance <= share * stats.total)

@@ -1,12 +1,10 @@
 """The sweeps between two restarts, and the reasons for which they end."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from enum import Enum
 
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 
 
 class Reason(Enum):
@@ -43,7 +41,7 @@ class Epoch:
             self.first = residual
 
     def has_grown(self, residual: float) -> bool:
-        return residual > ADAPTATION.growth * self.last
+        return residual > PARAMS.growth * self.last
 
     @property
     def decay(self) -> float:
@@ -51,4 +49,4 @@ class Epoch:
 
     @property
     def goes_well(self) -> bool:
-        return self.decay < ADAPTATION.good_rate**self.age
+        return self.decay < PARAMS.good_rate**self.age

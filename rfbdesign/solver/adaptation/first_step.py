@@ -1,7 +1,5 @@
 """A first step in the problem's own units, where no constant gives one."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 from statistics import median
@@ -9,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from ...operators.space import Vector, norm
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, probing
 from ..problem.nodes import Node
 from ..problem.problem import Problem
@@ -30,8 +28,8 @@ def first_step(problem: Problem, u: Vector, subgradient: float) -> float | None:
         nodes = problem.composed.values()
         offsets = problem.probe(lambda: sum(norm(node.shortfall(inside, 1.0)) for node in nodes))
         length = max(norm(u), norm(inside - u), offsets)
-        steps.append((length if length > ADAPTATION.least_length else 1.0) / subgradient)
-    sample = functions[:: len(functions) // ADAPTATION.first_step_sample + 1]
+        steps.append((length if length > PARAMS.least_length else 1.0) / subgradient)
+    sample = functions[:: len(functions) // PARAMS.first_step_sample + 1]
     ratio = problem.accuracy**-0.9
     for shortest in (ratio**-0.5, ratio**-1.4, ratio**0.4):
         own = partial(_steps_to_minimisers, sample, inside, shortest, ratio, problem.accuracy)
@@ -53,5 +51,5 @@ def _steps_to_minimisers(
                 # An outlier must not set the step for all entries.
                 gain = min(norm(far) / norm(near), 10 * np.median(abs(far[moves] / near[moves])))
                 if 10 < gain < 0.5 * ratio:
-                    steps.append(ADAPTATION.first_step_share * shortest * float(gain))
+                    steps.append(PARAMS.first_step_share * shortest * float(gain))
     return steps

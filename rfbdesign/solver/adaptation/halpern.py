@@ -3,11 +3,9 @@
 The restart rule is that of cuPDLPx.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 from .epoch import Epoch, Reason
 from .plain import Accelerator
@@ -37,14 +35,14 @@ class HalpernAccelerator(Accelerator):
         return 2 * self._largest
 
     def reason(self, epoch: Epoch, sweeps: int) -> Reason | None:
-        if epoch.age < ADAPTATION.shortest_halpern_epoch:
+        if epoch.age < PARAMS.shortest_halpern_epoch:
             return None
-        if epoch.decay <= ADAPTATION.sufficient_decay:
+        if epoch.decay <= PARAMS.sufficient_decay:
             return Reason.SUFFICIENT_DECAY
-        if epoch.decay <= ADAPTATION.necessary_decay and epoch.last > epoch.previous:
+        if epoch.decay <= PARAMS.necessary_decay and epoch.last > epoch.previous:
             return Reason.NECESSARY_DECAY
-        return Reason.ARTIFICIAL if epoch.age >= ADAPTATION.artificial_share * sweeps else None
+        return Reason.ARTIFICIAL if epoch.age >= PARAMS.artificial_share * sweeps else None
 
     def rescale(self, epoch: Epoch, weight: float) -> float:
         self.restart()
-        return float(weight**ADAPTATION.halpern_smoothing)
+        return float(weight**PARAMS.halpern_smoothing)

@@ -4,11 +4,9 @@ A constant residual means that the solution is many steps away, or that there is
 quadruple the distance covered get there in a number of sweeps logarithmic in that distance.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 
 
@@ -25,20 +23,20 @@ class Jumps:
         self.under_way = self.has_landed = False
 
     def note(self, residual: float) -> None:
-        is_steady = abs(residual - self._last) < ADAPTATION.steady_change * residual
+        is_steady = abs(residual - self._last) < PARAMS.steady_change * residual
         self._steady = self._steady + 1 if is_steady else 0
         self._last, self.has_landed = residual, False
         if residual < self._first / 2:  # the line has ended
             self.restart()
 
     def overshot(self, residual: float) -> bool:
-        return self.has_landed and residual > ADAPTATION.overshoot * self._last
+        return self.has_landed and residual > PARAMS.overshoot * self._last
 
     @property
     def is_due(self) -> bool:
         """After a jump the residual may swing for a while; it counts once it has settled."""
-        needed = 1 if self.under_way else ADAPTATION.steady_sweeps
-        return self._steady >= needed and self._jumps < ADAPTATION.most_jumps
+        needed = 1 if self.under_way else PARAMS.steady_sweeps
+        return self._steady >= needed and self._jumps < PARAMS.most_jumps
 
     def jump(self) -> bool:
         """Jump ahead, or back if the residual has turned or risen, or else begin a line here.
@@ -46,10 +44,10 @@ class Jumps:
         True if the state was moved.
         """
         self._steady, cosine = 0, self._cosine() if self._first else 0.0
-        if self.under_way and (cosine < 0 or self._last > ADAPTATION.jump_rise * self._first):
+        if self.under_way and (cosine < 0 or self._last > PARAMS.jump_rise * self._first):
             self.undo()
-        elif cosine >= ADAPTATION.aligned_cosine and self._last <= 2 * self._first:
-            self._stretch(ADAPTATION.stride)
+        elif cosine >= PARAMS.aligned_cosine and self._last <= 2 * self._first:
+            self._stretch(PARAMS.stride)
             self._jumps, self.under_way, self.has_landed = self._jumps + 1, True, True
         else:
             self._origin, self._first, self.under_way = self._sweep.state.copy(), self._last, False
@@ -57,7 +55,7 @@ class Jumps:
         return True
 
     def undo(self) -> None:
-        self._stretch(1 / ADAPTATION.stride)
+        self._stretch(1 / PARAMS.stride)
         self.restart()
 
     def _stretch(self, factor: float) -> None:

@@ -4,8 +4,6 @@ Each is 1 / sigma or L, in the units of the metric. One that is in use is raised
 calls contradict it, and is lowered only between epochs, at ever longer intervals.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,8 +13,7 @@ import numpy as np
 from ...constants import LARGEST_CONSTANT, SMALLEST_CONSTANT, Array
 from ...operators.space import Vector, norm, nudged
 from ..method import Method
-from ..parameters.adaptation import ADAPTATION
-from ..parameters.probes import PROBES
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, per_entry, probing
 from ..problem.problem import Problem
 from ..problem.watch import SecantPair
@@ -46,7 +43,7 @@ class LipschitzEstimates:
     def are_curved(self) -> bool:
         """Whether the forward terms have been strongly monotone along every move so far."""
         least = np.minimum(self._flattest, self.lipschitz).sum()
-        return bool(least > ADAPTATION.least_curvature * self.lipschitz.sum())
+        return bool(least > PARAMS.least_curvature * self.lipschitz.sum())
 
     def follow_metric(self) -> list[int]:
         """Find the safe constants anew. Returns the operators of which they say little."""
@@ -70,7 +67,7 @@ class LipschitzEstimates:
         own = ((j, self._probed(j, u)) for j in operators if j in self._problem.forward.terms)
         lipschitz = self.lipschitz.copy()
         for j, estimate in self._problem.team.concatenate(lambda: list(own)):
-            lipschitz[j] = ADAPTATION.lipschitz_margin * estimate
+            lipschitz[j] = PARAMS.lipschitz_margin * estimate
         self.use(lipschitz)
 
     def are_constant(self, u: Vector) -> bool:
@@ -90,7 +87,7 @@ class LipschitzEstimates:
         except Inconclusive:
             return float(min(self.safe[j], 1.0))
         direction = -value if size else np.random.default_rng(0).standard_normal(u.size)
-        length, low, high = PROBES.nudge * (norm(u) or 1.0), 0.0, math.inf
+        length, low, high = PARAMS.nudge * (norm(u) or 1.0), 0.0, math.inf
         for _ in range(12):
             share, move = math.inf, (length / norm(direction) * direction).astype(u.dtype)
             with suppress(Inconclusive), probing():
@@ -126,15 +123,15 @@ class LipschitzEstimates:
                 own = self._estimate(j, one.moved, one.changed, one.product)
                 self._steepest[j] = max(self._steepest[j], own)
             elif in_use:
-                estimate = min(estimate, ADAPTATION.largest_raise * in_use)
+                estimate = min(estimate, PARAMS.largest_raise * in_use)
             self._recent[j] = max(self._recent[j], estimate)
             if estimate > boldness * in_use and in_use < self.safe[j]:
-                self.lipschitz[j] = min(ADAPTATION.lipschitz_margin * estimate, self.safe[j])
+                self.lipschitz[j] = min(PARAMS.lipschitz_margin * estimate, self.safe[j])
                 self.were_raised = True
-                self._not_before = ADAPTATION.cut_patience * sweeps * self._was_cut
+                self._not_before = PARAMS.cut_patience * sweeps * self._was_cut
 
     def _estimate(self, j: int, moved: float, changed: float, product: float) -> float:
-        cosine = max(product / moved / changed, ADAPTATION.least_cosine) if j < self._m else 1.0
+        cosine = max(product / moved / changed, PARAMS.least_cosine) if j < self._m else 1.0
         return changed / moved / cosine
 
     def fall_back(self) -> None:
@@ -149,13 +146,13 @@ class LipschitzEstimates:
             return factor
         if sweeps >= self._not_before:
             recent, old = np.array(self._recent), self.lipschitz
-            lower = np.maximum(ADAPTATION.lipschitz_margin * recent, old / ADAPTATION.deepest_cut)
-            pays = (recent > 0) & (ADAPTATION.least_cut * lower < old)
+            lower = np.maximum(PARAMS.lipschitz_margin * recent, old / PARAMS.deepest_cut)
+            pays = (recent > 0) & (PARAMS.least_cut * lower < old)
             self.use(np.where(pays, lower, old))
             self._recent, self._was_cut = [0.0] * old.size, self._was_cut or bool(pays.any())
         cut = method.scheme.caution(self.lipschitz) / method.caution
         # Operators that hardly changed at all say nothing about the step.
-        return min(factor, cut) if cut > 1.1 / ADAPTATION.deepest_cut else factor
+        return min(factor, cut) if cut > 1.1 / PARAMS.deepest_cut else factor
 
     def found(self) -> tuple[Array, Array]:
         """sigma and L: the declared ones, and for the others what the run has shown."""
@@ -164,8 +161,6 @@ class LipschitzEstimates:
             return problem.sigma.copy(), problem.L.copy()
         largest = 1.0 if problem.metric is None else float(problem.metric.min()) ** -2
         lipschitz = np.where(steepest > 0, steepest, self.lipschitz * largest)
-        lipschitz = np.clip(
-            ADAPTATION.reported_margin * lipschitz, SMALLEST_CONSTANT, LARGEST_CONSTANT
-        )
+        lipschitz = np.clip(PARAMS.reported_margin * lipschitz, SMALLEST_CONSTANT, LARGEST_CONSTANT)
         sigma = np.where(np.isnan(problem.sigma), 1 / lipschitz[: self._m], problem.sigma)
         return sigma, np.where(np.isnan(problem.L), lipschitz[self._m :], problem.L)

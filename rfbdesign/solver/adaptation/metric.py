@@ -1,7 +1,5 @@
 """Put a problem into the units that the equilibration has found."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -9,15 +7,14 @@ import numpy as np
 from ...constants import Array
 from ...operators.lanczos import spectrum_bounds
 from ...operators.space import Vector
-from ..parameters.adaptation import ADAPTATION
-from ..parameters.probes import PROBES
+from ..parameters import PARAMS
 from ..problem.nodes import ComposedNode
 from ..problem.problem import Problem
 
 
 def metric_for(columns: Array) -> Vector | None:
     """Powers of two near `columns`, or None if they are much alike."""
-    if columns.max() <= ADAPTATION.even_units * columns.min():
+    if columns.max() <= PARAMS.even_units * columns.min():
         return None
     return np.exp2(np.round(np.log2(columns)))
 
@@ -40,7 +37,7 @@ def use_units(
     def scale_rows() -> None:
         for i, node in problem.composed.items():
             node.use_rows(rows[i])
-            node.use_rows(rows[i] / (PROBES.norm_room * _norm(node, problem, safely) or 1.0))
+            node.use_rows(rows[i] / (PARAMS.norm_room * _norm(node, problem, safely) or 1.0))
 
     problem.team.allgather(scale_rows)
 
@@ -51,5 +48,5 @@ def _norm(node: ComposedNode, problem: Problem, safely: bool) -> float:
         return product.astype(float, copy=False)
 
     start = np.random.default_rng(1).standard_normal(problem.space.length)
-    steps = None if safely or start.size <= 2 * PROBES.norm_steps else PROBES.norm_steps
+    steps = None if safely or start.size <= 2 * PARAMS.norm_steps else PARAMS.norm_steps
     return math.sqrt(max(spectrum_bounds(gram, start, steps)[1], 0.0))

@@ -3,8 +3,6 @@
 It is dropped whenever it opposes the residual, as O'Donoghue and Candès proposed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..sweeps.base import Sweep

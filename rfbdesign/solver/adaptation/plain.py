@@ -1,8 +1,6 @@
 """The plain step, and the interface of everything that stands in for it."""
 
-from __future__ import annotations
-
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 from .epoch import Epoch, Reason
 
@@ -12,7 +10,7 @@ class Accelerator:
 
     least_ratio = 0.2  # of the Laplacian to the rest of K, below which the state moves too slowly
     boldness = 1.0  # the factor by which an operator may exceed its Lipschitz estimate
-    residual_lead = ADAPTATION.residual_lead
+    residual_lead = PARAMS.residual_lead
     may_jump = True  # whether a steady residual means that the state is on a straight line
     on_trial = False  # whether the state must give way to `retreat` if its sweep is poor
 
@@ -41,12 +39,12 @@ class Accelerator:
 
     def reason(self, epoch: Epoch, sweeps: int) -> Reason | None:
         """Why the epoch should end after so many sweeps of the run, if it should."""
-        length = ADAPTATION.shortest_epoch + int(ADAPTATION.epoch_share * (sweeps - epoch.age))
+        length = PARAMS.shortest_epoch + int(PARAMS.epoch_share * (sweeps - epoch.age))
         return Reason.ARTIFICIAL if epoch.age >= length else None
 
     def rescale(self, epoch: Epoch, weight: float) -> float:
         """End an epoch with this primal weight. Returns the factor on K."""
-        weight *= ADAPTATION.primal_lead
-        if epoch.goes_well or 1 / ADAPTATION.dead_band <= weight <= ADAPTATION.dead_band:
+        weight *= PARAMS.primal_lead
+        if epoch.goes_well or 1 / PARAMS.dead_band <= weight <= PARAMS.dead_band:
             return 1.0
-        return float(weight**ADAPTATION.smoothing)
+        return float(weight**PARAMS.smoothing)

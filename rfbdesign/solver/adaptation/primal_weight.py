@@ -4,13 +4,11 @@ The state is a primal part, outer(anchor, u), plus a dual part. Steps are of the
 the two travel about equally far.
 """
 
-from __future__ import annotations
-
 import math
 
 from ...operators.space import Vector, norm
 from ..method import Method
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
 from ..sweeps.combination import add_outer
 
@@ -43,20 +41,20 @@ def damped(weight: float, method: Method) -> float:
     one that the constants allow.
     """
     ratio = weight / (1 - method.share) if method.share < 1 else 1.0
-    return weight / min(max(ratio, 1.0) ** 0.5, ADAPTATION.most_damping)
+    return weight / min(max(ratio, 1.0) ** 0.5, PARAMS.most_damping)
 
 
 def bounded(factor: float, stats: Stats, lead: float) -> float:
     """The factor on K, within what one epoch may change and the residuals' balance allows."""
-    largest = ADAPTATION.largest_factor
+    largest = PARAMS.largest_factor
     if stats.imbalance and stats.size:
         ratio = stats.spread / stats.size * max(stats.total / stats.imbalance, 1.0)
         largest = min(largest, max(lead * ratio, 1.0) ** 0.5)
-    return min(max(factor, 1 / ADAPTATION.largest_factor), largest)
+    return min(max(factor, 1 / PARAMS.largest_factor), largest)
 
 
 def factor_at_rest(stats: Stats, method: Method) -> float:
     """Rounding hides least when a step moves x by about its own size."""
     factor = method.longest_step * stats.total / stats.size if stats.size else math.inf
-    largest = ADAPTATION.largest_factor_at_rest
+    largest = PARAMS.largest_factor_at_rest
     return min(max(factor, 1 / largest), largest)

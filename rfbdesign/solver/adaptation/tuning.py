@@ -1,7 +1,5 @@
 """What is fitted to a problem by calls of their own: its units, its constants and a first scale."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 
@@ -9,8 +7,7 @@ import numpy as np
 
 from ...operators.space import Vector, norm
 from ..method import Method
-from ..parameters.adaptation import ADAPTATION
-from ..parameters.probes import PROBES
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.equilibration import Equilibration
 from ..problem.problem import Problem
@@ -32,7 +29,9 @@ class Tuning:
         self._problem, self._is_bold, self._seeks_hull = problem, bold, bold
         self.equilibration, self.estimates = Equilibration(problem), LipschitzEstimates(problem)
         is_long = self.equilibration.is_long
-        self._next_equilibration = PROBES.patience if is_long else ADAPTATION.first_equilibration
+        self._next_equilibration = (
+            PARAMS.first_long_probe if is_long else PARAMS.first_equilibration
+        )
         if adapts:
             problem.forward.domains.on_offer = partial(problem.projections, 1.0)
         metric = self._first_metric(start) if adapts and problem.first_bare is None else None
@@ -87,7 +86,7 @@ class Tuning:
         If the units change, so does `u`, and the state must be restored from the result.
         """
         problem, free = self._problem, self._problem.first_bare is None
-        first = PROBES.patience if self.equilibration.is_long else ADAPTATION.first_common_part
+        first = PARAMS.first_long_probe if self.equilibration.is_long else PARAMS.first_common_part
         if self._seeks_hull and (is_urgent or sweeps >= first):
             self._seeks_hull = False
             if remove_common_part(problem, u):
@@ -96,7 +95,7 @@ class Tuning:
         is_due = is_urgent or sweeps >= self._next_equilibration
         if not (is_due and (free or problem.has_composed) and self.equilibration.needs_probes):
             return None
-        self._next_equilibration = ADAPTATION.equilibration_spacing * sweeps
+        self._next_equilibration = PARAMS.equilibration_spacing * sweeps
         try:
             units = self.equilibration.near(u, sweep.method.longest_step * stats.total, free)
         except Inconclusive:
@@ -104,14 +103,14 @@ class Tuning:
         metric = metric_for(units.columns) if free else None
         change = differs(metric, problem.metric)
         rows = [differs(units.rows[i], node.rows) for i, node in problem.composed.items()]
-        if max(sweep.team.allgather(lambda: max([change, *rows]))) <= ADAPTATION.worthwhile_units:
+        if max(sweep.team.allgather(lambda: max([change, *rows]))) <= PARAMS.worthwhile_units:
             return None
         warm_start = warm_start_of(sweep, u)
         use_units(problem, metric, units.rows, not self._is_bold)
         u[:] = problem.to_u(warm_start.x)
         self.estimates.measure(self.estimates.follow_metric(), u)
         # Across a great change of units, the multipliers' errors would be magnified as much.
-        return warm_start if change < ADAPTATION.great_units else WarmStart(warm_start.x)
+        return warm_start if change < PARAMS.great_units else WarmStart(warm_start.x)
 
     def bound_norms(self, sweep: Sweep, u: Vector) -> None:
         """Replace the estimates of the matrices' norms by bounds, which the plain step needs."""

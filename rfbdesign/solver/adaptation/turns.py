@@ -1,11 +1,9 @@
 """Anderson and its stand-in take turns, and each goes on for as long as it pays."""
 
-from __future__ import annotations
-
 import math
 
 from ...operators.space import norm
-from ..parameters.adaptation import ADAPTATION
+from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
 from .anderson import AndersonAccelerator
 from .halpern import HalpernAccelerator
@@ -21,7 +19,7 @@ class Turns:
         has_one_prox = sweep.n == 2 and len(problem.answering) < 2 and not problem.has_composed
         is_gradient_step = has_one_prox and problem.has_forward
         self._stand_in = MomentumAccelerator if is_gradient_step else HalpernAccelerator
-        self._start, self._end = 0, ADAPTATION.shortest_turn
+        self._start, self._end = 0, PARAMS.shortest_turn
         self._before = self._least = math.inf
         self._x, self.is_slow = sweep.mean[:0], False
 
@@ -33,13 +31,13 @@ class Turns:
         if sweeps < self._end:
             return
         x = sweep.problem.to_x(sweep.mean)
-        self.is_slow = not self._least < ADAPTATION.turn_decay * self._before
+        self.is_slow = not self._least < PARAMS.turn_decay * self._before
         if self.is_slow and self._x.size:
-            far = ADAPTATION.headway * (sweeps - self._start) ** 2 * (self._least / root)
+            far = PARAMS.headway * (sweeps - self._start) ** 2 * (self._least / root)
             self.is_slow = not norm(sweep.problem.to_u(x - self._x)) > far
         self._x, self._before, self._least = x, self._least, math.inf
         self._start = sweeps
-        self._end = sweeps + max(ADAPTATION.shortest_turn, int(ADAPTATION.turn_share * sweeps))
+        self._end = sweeps + max(PARAMS.shortest_turn, int(PARAMS.turn_share * sweeps))
 
     def hand_over(self, accelerator: Accelerator) -> type[Accelerator]:
         self.is_slow, is_anderson = False, isinstance(accelerator, AndersonAccelerator)

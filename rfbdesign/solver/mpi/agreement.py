@@ -1,7 +1,5 @@
 """Check that the ranks' arguments make up one problem. Every rank raises the same error."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """`solve_mpi`: from each rank's terms to one run across a communicator."""
 
-from __future__ import annotations
-
 import os
 import signal
 import threading

@@ -1,7 +1,5 @@
 """The ranks of a communicator as a team, in which one rank's error becomes everyone's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """One rank's part of a sweep, in the lifted form, where each node has a state of its own."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -4,8 +4,6 @@ If a domain lies in a plane, projecting the forward terms' arguments and values 
 the solutions, keeps the terms monotone, and can make their values and constants far smaller.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

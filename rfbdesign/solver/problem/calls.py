@@ -4,8 +4,6 @@ Every call gets an array of its own, and its result is copied at once. So an ope
 or keep its argument, and reuse its output.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any

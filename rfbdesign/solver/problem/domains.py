@@ -1,7 +1,5 @@
 """Where to call a forward operator that is defined only on a set."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 

@@ -17,8 +17,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Space, Vector, norm
-from ..parameters.probes import PROBES
-from ..parameters.sweeps import ANDERSON
+from ..parameters import PARAMS
 from .calls import Inconclusive, per_entry, per_number
 from .nodes import ComposedNode
 from .problem import Problem
@@ -47,7 +46,7 @@ class Equilibration:
         self._round = 0  # seeds the probes, alike on all processes
         self._probes = 3 + int(math.log2(problem.space.length) / 2)
         self._last: tuple[Vector, Units] | None = None
-        self.is_long = problem.space.length >= ANDERSON.long
+        self.is_long = problem.space.length >= PARAMS.long
 
     @cached_property
     def _jacobians(self) -> dict[int, Any]:
@@ -108,18 +107,18 @@ class Equilibration:
 
     def _equilibrate(self, columns: Array, probe: _Probe | None, free: bool) -> Units:
         team, rows = self._problem.team, {i: np.ones(()) for i in self._problem.composed}
-        even, last = self._scatter(columns.size) if probe else PROBES.uneven[0], np.ones(())
-        for self._round in range(PROBES.rounds + 1):
+        even, last = self._scatter(columns.size) if probe else PARAMS.uneven[0], np.ones(())
+        for self._round in range(PARAMS.ruiz_rounds + 1):
             forward = self._forward_squares(columns, probe)
             others = team.allreduce(team.together(partial(self._scale_rows, rows, columns, probe)))
             squares = _relative(forward) + _relative(others * columns**2)
             known = squares > 0
             # The norms of an oblong matrix's rows and columns cannot all be alike, and scaling
             # on would only shift weight between the two.
-            is_done = not (free and known.any()) or self._round == PROBES.rounds
+            is_done = not (free and known.any()) or self._round == PARAMS.ruiz_rounds
             if is_done or _ratio(squares[known]) < even**2 or _ratio((squares / last)[known]) < 1.3:
                 break
-            even, last = even if probe else PROBES.uneven[1], np.where(known, squares, 1.0)
+            even, last = even if probe else PARAMS.uneven[1], np.where(known, squares, 1.0)
             columns = columns / last**0.25
             columns = np.where(known, columns / np.exp(np.log(columns[known]).mean()), 1.0)
         if self.is_long:
@@ -239,7 +238,7 @@ class _Probe:
         self._units = units = columns / self._metric
         size = (norm(u / units) or self._reach / float(units.max())) / math.sqrt(u.size)
         noise, was_long = np.random.default_rng(0).standard_normal(u.size), False
-        self._length = PROBES.nudge * size
+        self._length = PARAMS.nudge * size
         for attempt in range(10):
             try:
                 far, near = (self.change(share * noise) * columns for share in (1.0, 0.25))

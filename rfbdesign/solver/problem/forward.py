@@ -1,7 +1,5 @@
 """The forward operators that this process holds: B[j] is number j, and C[j] number m + j."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial

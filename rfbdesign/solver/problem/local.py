@@ -1,7 +1,5 @@
 """Terms on a few entries each, gathered into one node whose cost follows the entries touched."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple

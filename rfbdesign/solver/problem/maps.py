@@ -1,7 +1,5 @@
 """Affine maps made of others: a choice of entries, one map after another, and maps side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any, Protocol

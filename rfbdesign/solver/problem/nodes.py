@@ -5,8 +5,6 @@ that of u, or for a composed term the scaled range of its matrix. `matvec` leads
 `rmatvec` back.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +13,7 @@ import numpy as np
 
 from ...causality import Indices
 from ...operators.space import Space, Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from .calls import Call, NonFinite, per_entry
 from .maps import Map
 from .offsets import shifted
@@ -64,8 +62,8 @@ class Node:
         return self.project(q := self.matvec(u), step) - q
 
     def _vanishing(self, q: Vector, step: float) -> float:
-        least = TERMINATION.resolution * float(np.finfo(q.dtype).tiny)
-        return step if self.is_set else max(step * TERMINATION.vanishing_step, least)
+        least = PARAMS.resolution * float(np.finfo(q.dtype).tiny)
+        return step if self.is_set else max(step * PARAMS.vanishing_step, least)
 
     @property
     def scaled_offset(self) -> Vector:

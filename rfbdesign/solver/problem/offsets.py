@@ -1,12 +1,10 @@
 """A prox behind an offset that may be huge: 1e20 or infinity for no bound, or a fill value."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...errors import OperatorError
 from ...operators.space import Vector
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from .calls import Call
 
 
@@ -41,7 +39,7 @@ def shifted(prox: Call, unit: Vector, offset: Vector, is_set: bool) -> Call:
     found with a longer step, since the subgradient that far out is all but constant.
     """
     eps = float(np.finfo(offset.dtype).eps)
-    reach, spacing = eps**TERMINATION.outlier_power, TERMINATION.outlier_spacing
+    reach, spacing = eps**PARAMS.outlier_power, PARAMS.outlier_spacing
     farthest = 0.0 if is_set else float(np.abs(offset / unit.astype(float)).max(initial=0.0))
 
     def scaled_prox(q: Vector, step: float) -> Vector:

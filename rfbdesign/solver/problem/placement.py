@@ -1,7 +1,5 @@
 """From the user's A terms to nodes, and where each sits in the design."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """All the terms that this process holds, and what it knows of the others'."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,8 +9,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Space, Vector, norm
-from ..parameters.sweeps import SWEEP
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..team import Team
 from .affine_hull import AffineHull
 from .calls import Calls, NonFinite, probing
@@ -59,8 +56,8 @@ class Problem:
     def agree_on_accuracy(self) -> None:
         """Take up the precision in which the operators have answered so far."""
         self.accuracy: float = max(self.team.allgather(lambda: self._calls.accuracy))
-        self.rounding: float = SWEEP.noise * self.accuracy
-        self.resolution: float = TERMINATION.resolution * self.accuracy
+        self.rounding: float = PARAMS.noise * self.accuracy
+        self.resolution: float = PARAMS.resolution * self.accuracy
 
     @property
     def is_double(self) -> bool:
@@ -134,7 +131,7 @@ class Problem:
         """How far the domains' margin moved an argument in this sweep, if that matters."""
         domains = self.forward.domains
         moved = domains.margin and max(self.team.allgather(lambda: domains.moved))
-        return moved if moved > self.accuracy**TERMINATION.position_power * size else 0.0
+        return moved if moved > self.accuracy**PARAMS.position_power * size else 0.0
 
     def norm(self, part: Vector) -> float:
         """The norm of a vector of which each process has a part."""

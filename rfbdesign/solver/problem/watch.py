@@ -1,7 +1,5 @@
 """Record what the forward operators do along the way, a few of them at a time."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.space import Vector
-from ..parameters.probes import PROBES
+from ..parameters import PARAMS
 from .problem import Problem
 
 
@@ -34,7 +32,7 @@ class Watch:
         self._unwatched = dict(self._calls)
         self._queue = list(self._calls)
         length, dtype = problem.space.length, problem.space.real
-        batch = min(max(PROBES.watch_bytes // (4 * length * dtype.itemsize), 1), len(self._queue))
+        batch = min(max(PARAMS.watch_bytes // (4 * length * dtype.itemsize), 1), len(self._queue))
         # For each operator its last argument and result, and those before.
         self._records = np.zeros((batch, 4, length), dtype)
         self._watched: list[int] = []
@@ -51,7 +49,7 @@ class Watch:
         done, was_on = self._sweeps, self._is_on
         self._sweeps += 1
         self._is_on = self._problem.has_forward and (
-            self._is_always_on or done < self._alert_until or done % PROBES.watch_period < 2
+            self._is_always_on or done < self._alert_until or done % PARAMS.watch_period < 2
         )
         takes_turns = len(self._records) < len(self._queue) and done % 2 == 0
         if self._is_on != was_on or (self._is_on and takes_turns):

@@ -1,7 +1,5 @@
 """What all sweeps share: the arrays that they fill, and the figures that they return."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Linear combinations of an array's rows that skip long stretches of zero weights."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial, reduce
 from operator import iadd
@@ -10,7 +8,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Vector
-from ..parameters.sweeps import SWEEP
+from ..parameters import PARAMS
 
 
 def combination(
@@ -25,7 +23,7 @@ def combination(
     The weights stay zero where `pattern` is, or else where they are now.
     """
     used = (weights if pattern is None else pattern).nonzero()[0]
-    longest_gap = 1 if skip_all_zeros else 3 + SWEEP.call_cost // rows.shape[1]
+    longest_gap = 1 if skip_all_zeros else 3 + PARAMS.call_cost // rows.shape[1]
     if len(rows) > longest_gap and (gaps := np.flatnonzero(np.diff(used) > longest_gap)).size:
         runs = enumerate(np.split(used, 1 + gaps))
         parts = [_span(weights, rows, run, None if k else out) for k, run in runs]
@@ -42,12 +40,12 @@ def _span(weights: Vector, rows: Vector, used: Vector, out: Vector | None) -> Ca
 
 def product(matrix: Array, like: Vector) -> Callable[[Vector, Vector], object]:
     """The function (rows, out) that puts matrix @ rows in `out`, for rows like those of `like`."""
-    matrix, (entries, share) = np.ascontiguousarray(matrix, like.dtype), SWEEP.sparse
+    matrix, (entries, share) = np.ascontiguousarray(matrix, like.dtype), PARAMS.sparse
     if matrix.size > entries and np.count_nonzero(matrix) < share * matrix.size:
         from scipy.sparse import csr_array
 
         return partial(_sparse_product, csr_array(matrix))
-    if like.shape[1] <= SWEEP.block[1]:  # `dot` is the cheapest call, but takes no strided block
+    if like.shape[1] <= PARAMS.block[1]:  # `dot` is the cheapest call, but takes no strided block
         return matrix.dot
     return partial(np.multiply if matrix.shape[1] == 1 else np.matmul, matrix)
 
@@ -59,7 +57,7 @@ def _sparse_product(matrix: Vector, rows: Vector, out: Vector) -> None:
 
 def column_blocks(rows: int, columns: int) -> list[slice]:
     """Slices of columns such that a few blocks of this many rows stay in the cache together."""
-    width = max(SWEEP.block[0] // max(rows, 1), SWEEP.block[1])
+    width = max(PARAMS.block[0] // max(rows, 1), PARAMS.block[1])
     return [slice(start, min(start + width, columns)) for start in range(0, columns, width)]
 
 

@@ -1,7 +1,5 @@
 """A sweep of any design in one process, compiled to a list of BLAS products and operator calls."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +9,7 @@ import numpy as np
 from ...constants import Array
 from ...operators.space import Vector, norm
 from ..method import DenseScheme, Method
-from ..parameters.sweeps import SWEEP
+from ..parameters import PARAMS
 from ..problem.problem import Problem
 from .base import Stats, Sweep
 from .combination import column_blocks, combination, product
@@ -28,7 +26,7 @@ class DenseSweep(Sweep):
     def __init__(self, problem: Problem, scheme: DenseScheme, scale: float = 1.0) -> None:
         n, length, dtype = scheme.n, problem.space.length, problem.space.real
         super().__init__(problem, scheme, scale)
-        self._scheme, (fewest, most) = scheme, SWEEP.slots
+        self._scheme, (fewest, most) = scheme, PARAMS.slots
         self._slots = min(sum(map(len, scheme.due)), max(fewest, min(n // 2, most)))
         self._work = np.zeros((self._slots + n, length), dtype)
         self.points = self._work[self._slots :]

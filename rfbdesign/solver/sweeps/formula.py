@@ -1,7 +1,5 @@
 """One sweep as the paper writes it. The other sweeps are faster, and tests hold them to this."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

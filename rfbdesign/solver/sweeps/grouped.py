@@ -4,8 +4,6 @@ K is a multiple of nI - ee^T, so a node needs only the running sum of the earlie
 operators read and write whole groups of nodes, so they need only each group's mean.
 """
 
-from __future__ import annotations
-
 from functools import partial
 from itertools import pairwise
 

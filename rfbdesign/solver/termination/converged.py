@@ -5,11 +5,9 @@ the terms balance, and if it owes nothing to a huge number. The tests that cost 
 where the free ones do not settle it.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.equilibration import Equilibration
 from ..sweeps.base import Stats, Sweep
@@ -29,7 +27,7 @@ def is_claimed(sweep: Sweep, stats: Stats, trail: Trail, tol: float) -> bool:
         stats.is_at_rest
         or (
             stats.imbalance <= max(tol * stats.total, vanished(sweep, stats, tol))
-            and trail.sensitivity() * stats.spread <= TERMINATION.norm_slack * tol * stats.size
+            and trail.sensitivity() * stats.spread <= PARAMS.norm_slack * tol * stats.size
         )
     )
 

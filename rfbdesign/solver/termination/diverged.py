@@ -1,13 +1,11 @@
 """A prox that is none: it moves two points further apart than a resolvent can."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
 
 from ...operators.space import norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, probing
 from ..sweeps.base import Sweep
 from .ending import Ending
@@ -23,10 +21,10 @@ def expansive_prox(sweep: Sweep) -> Ending | None:
             for shift in (-move, -point, norm(q) / norm(noise) * noise):
                 with suppress(Inconclusive), probing():
                     change = node.prox((q + shift).astype(q.dtype), step) - point
-                    length, least = norm(change), norm(q) / TERMINATION.resolution
+                    length, least = norm(change), norm(q) / PARAMS.resolution
                     if (
                         length > least
-                        and length - least > TERMINATION.excess * (change / length) @ shift
+                        and length - least > PARAMS.excess * (change / length) @ shift
                     ):
                         return f"A[{node.index}]"
         return ""

@@ -1,7 +1,5 @@
 """The dual residual: do the terms add up to zero, in every entry, or does curvature hold x?"""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
 from .evidence import Evidence
 
@@ -24,15 +22,15 @@ def terms_balance(evidence: Evidence, sensitivity: float) -> bool:
     if terms_cancel(evidence):
         return True
     # Along the flattest way that x has come, rounding must not be able to hide a long one.
-    stats, limit = evidence.stats, TERMINATION.distance_slack * evidence.tol
+    stats, limit = evidence.stats, PARAMS.distance_slack * evidence.tol
     is_resolved = sensitivity * evidence.problem.accuracy <= limit
     held, idle = _held(evidence) & is_resolved, evidence.forward == 0
     doubt = stats.imbalance + stats.dual_noise
-    if evidence.cost_norm > TERMINATION.norm_slack * doubt:
+    if evidence.cost_norm > PARAMS.norm_slack * doubt:
         is_balanced = terms_cancel(evidence, held, idle)
     else:  # nothing is left to cancel, so x must be where the costs vanish
         # A gap that stays feeds the sets' normal-cone parts, which may yet move x.
-        growth = evidence.sweep.method.inverse_step * stats.spread / TERMINATION.entry_slack
+        growth = evidence.sweep.method.inverse_step * stats.spread / PARAMS.entry_slack
         has_vanished = max(stats.imbalance, growth) <= vanished(evidence.sweep, stats, evidence.tol)
         is_balanced = bool((held | idle).all()) and (has_vanished or not evidence.cost_norm)
     return is_balanced and (
@@ -69,7 +67,7 @@ def terms_cancel(evidence: Evidence, held: Any = np.False_, idle: Any = np.False
 def _held(evidence: Evidence) -> Vector:
     """The entries whose curvature makes their imbalance a small error, as one move confirms."""
     (curvature, lengths), residual = evidence.curvature, evidence.imbalance + evidence.noise
-    share = max(evidence.tol / TERMINATION.decade, 4 * evidence.rounding)
+    share = max(evidence.tol / PARAMS.decade, 4 * evidence.rounding)
     share = evidence.norm_tol if evidence.stats.is_at_rest else share
     held = (residual <= share * lengths * curvature) & (lengths > 0)
     if not residual[held].any():
@@ -85,7 +83,7 @@ def _faint_costs_are_held(evidence: Evidence) -> bool:
     stats, free, curvature = evidence.stats, ~evidence.pinned, evidence.curvature[0]
     if not (way := evidence.hidden * free).any() or np.any((curvature == 0) & (way != 0)):
         return not way.any()
-    limit = TERMINATION.distance_slack * evidence.tol * stats.size
+    limit = PARAMS.distance_slack * evidence.tol * stats.size
 
     def hessian(direction: Array) -> Array:
         return (
@@ -94,7 +92,7 @@ def _faint_costs_are_held(evidence: Evidence) -> bool:
 
     doubt = (stats.imbalance + stats.dual_noise / 4) / norm(way) * way
     weights = np.divide(free, curvature, out=np.zeros(way.size), where=curvature > 0)
-    rounds = 1 if evidence.problem.forward.l else TERMINATION.rounds
+    rounds = 1 if evidence.problem.forward.l else PARAMS.rounds
     moves = _conjugate_gradients(
         hessian, doubt, weights, rounds, norm(np.sqrt(weights) * doubt) / 100
     )
@@ -119,9 +117,9 @@ def multipliers_are_near(evidence: Evidence) -> bool:
         products = (node.rmatvec(node.matvec(u)) for node in nodes)
         return problem.probe(lambda: sum(products, 0 * direction)) + damping * direction
 
-    limit = (TERMINATION.distance_slack * evidence.tol * stats.total / length) ** 2
+    limit = (PARAMS.distance_slack * evidence.tol * stats.total / length) ** 2
     steps = _conjugate_gradients(
-        gram, rest, evidence.is_free, TERMINATION.rounds, stats.dual_noise / length
+        gram, rest, evidence.is_free, PARAMS.rounds, stats.dual_noise / length
     )
     return all(step is None or step @ rest <= limit for step in steps)
 

@@ -1,7 +1,5 @@
 """A verdict."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from ...operators.space import Vector

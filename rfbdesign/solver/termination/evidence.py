@@ -15,7 +15,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.equilibration import Equilibration
 from ..problem.nodes import ComposedNode, Node
@@ -48,7 +48,7 @@ class Evidence:
     ) -> None:
         self.sweep, self.stats, self.problem, self.tol = sweep, stats, sweep.problem, tol
         self._units, self.rounding = equilibration, sweep.problem.rounding
-        self.entry_tol, self.norm_tol = TERMINATION.entry_slack * tol, TERMINATION.norm_slack * tol
+        self.entry_tol, self.norm_tol = PARAMS.entry_slack * tol, PARAMS.norm_slack * tol
         self.sizes, self.step = np.abs(sweep.mean, dtype=float), sweep.method.longest_step
         self.rows, self.imbalance = dict[Node, tuple[Array, Array]](), np.abs(sweep.imbalance)
         self.gaps, zeros, plain, composed, values, products = self.problem.probe(self._sums)
@@ -96,7 +96,7 @@ class Evidence:
     @cached_property
     def size(self) -> float:
         """The norm that x would have without its huge entries. None up to 1 is taken for huge."""
-        size, unit = self.stats.size, TERMINATION.decade * math.sqrt(self.sizes.size)
+        size, unit = self.stats.size, PARAMS.decade * math.sqrt(self.sizes.size)
         if size <= unit:
             return size
         scales = np.minimum(self.subgradients, self.stats.forward or math.inf)
@@ -110,7 +110,7 @@ class Evidence:
 
         That is a size for an entry at zero, in its own unit.
         """
-        of_rows, gain = dict[Node, Array](), TERMINATION.resolution
+        of_rows, gain = dict[Node, Array](), PARAMS.resolution
 
         def own() -> Array:
             total, u = np.zeros(self.sizes.size), self.sweep.mean
@@ -143,12 +143,12 @@ class Evidence:
     @cached_property
     def hidden(self) -> Array:
         """Where far longer steps show that a function in A would take x, however faint it is."""
-        limit = TERMINATION.distance_slack * self.tol * self.stats.size
+        limit = PARAMS.distance_slack * self.tol * self.stats.size
 
         def own() -> Array:
             total = np.zeros(self.sizes.size)
             for node, point, _, step in self.sweep.terms():
-                for factor in () if node.is_set else TERMINATION.long_steps:
+                for factor in () if node.is_set else PARAMS.long_steps:
                     move = node.prox(point.copy(), factor * step) - point
                     move *= np.abs(move) > self.entry_tol * self.size  # the rest are there already
                     total += (
@@ -172,7 +172,7 @@ def _response(node: Node, point: Vector, move: Vector, step: float, nudge: Vecto
 
 def summands(product: Callable[[Vector], Vector], vector: Vector) -> Array:
     """The size of the summands in each entry of a product, before they cancel."""
-    rng, count = np.random.default_rng(0), TERMINATION.samples
+    rng, count = np.random.default_rng(0), PARAMS.samples
     noises = (rng.standard_normal(vector.size, vector.dtype) for _ in range(count))
     return sum((np.abs(product(vector * noise)) for noise in noises), np.zeros(1)) / count
 

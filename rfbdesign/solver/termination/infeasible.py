@@ -5,8 +5,6 @@ Project any points q_i on the domains, to p_i, and let a_i = q_i - p_i. Every co
 |x - u| >= delta / |sum a_i|. The points are taken far out along the run's multipliers.
 """
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from functools import partial
@@ -16,8 +14,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import Vector, norm
-from ..parameters.sweeps import SWEEP
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, probing
 from ..problem.nodes import ComposedNode, Node
 from ..sweeps.base import Stats, Sweep
@@ -55,7 +52,7 @@ def separation(sweep: Sweep, stats: Stats) -> Separation:
     accuracy, factor, shares = problem.accuracy, sweep.method.longest_step, np.zeros(1)
     planes = {node: (point, move / step) for node, point, move, step in sweep.terms()}
     with suppress(Inconclusive):
-        for _ in range(TERMINATION.rounds):
+        for _ in range(PARAMS.rounds):
             sums = problem.probe(partial(_improve, planes, sweep, extent, factor, shares))
             remainder, plain, sizes, margin, error = *sums[:3], sums[3, 0], sums[4, 0]
             if (
@@ -66,15 +63,15 @@ def separation(sweep: Sweep, stats: Stats) -> Separation:
             least, ratio = left, margin / (left * whole) / extent
             radius = margin / norm(problem.to_u(np.abs(remainder) + error / whole * sizes))
             is_noise = np.maximum(sizes, np.abs(remainder)) <= 8 * problem.rounding * whole
-            cancels = is_noise | (np.abs(remainder) <= accuracy**TERMINATION.entry_power * sizes)
-            is_far = ratio > accuracy**TERMINATION.radius_power
-            if is_far and left <= accuracy**TERMINATION.norm_power and cancels.all():
+            cancels = is_noise | (np.abs(remainder) <= accuracy**PARAMS.entry_power * sizes)
+            is_far = ratio > accuracy**PARAMS.radius_power
+            if is_far and left <= accuracy**PARAMS.norm_power and cancels.all():
                 return Separation(radius, ratio, True)
             best = max(best, Separation(radius, ratio), key=lambda found: found.ratio)
-            if margin <= 0 and TERMINATION.decade * left > 1:
+            if margin <= 0 and PARAMS.decade * left > 1:
                 break
             shares = np.divide(remainder, plain, out=np.zeros_like(plain), where=plain > 0)
-            factor = stats.spread / whole / accuracy / TERMINATION.resolution
+            factor = stats.spread / whole / accuracy / PARAMS.resolution
     return best
 
 
@@ -98,11 +95,11 @@ def _improve(
             q := (point + factor * direction).astype(point.dtype), sweep.method.longest_step
         )
         rounding = sweep.problem.accuracy * (norm(q) + extent)
-        is_outside = norm(q - point) > TERMINATION.resolution * rounding
+        is_outside = norm(q - point) > PARAMS.resolution * rounding
         planes[node] = point, (normal := (q - point) / factor * is_outside)
         sums[0] += node.rmatvec(normal)
         sums[2 - is_plain : 3] += on_entries(node, normal)
-        doubt = SWEEP.noise * rounding * norm(normal)
+        doubt = PARAMS.noise * rounding * norm(normal)
         sums[3:, 0] += (
             -normal @ (point - node.matvec(sweep.mean)) - doubt,
             rounding / factor * is_outside,

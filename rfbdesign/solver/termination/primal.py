@@ -1,7 +1,5 @@
 """The primal residual: do the proxes' results agree, in every entry and every row of a matrix?"""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...constants import Array

@@ -1,12 +1,10 @@
 """How far x has yet to go, if it keeps moving in proportion to the fall of the spread."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
 
 
@@ -26,10 +24,10 @@ class Trail:
         self._marks, self._last = list[_Mark](), 0.0
         # The longest way that x has gone for a unit of the dual residual, in this metric.
         self._metric, self._compliance = sweep.problem.metric, 0.0
-        self._inherited = TERMINATION.first_sensitivity if sensitivity is None else sensitivity
+        self._inherited = PARAMS.first_sensitivity if sensitivity is None else sensitivity
 
     def add(self, stats: Stats) -> None:
-        sweep, marks, decade = self._sweep, self._marks, TERMINATION.decade
+        sweep, marks, decade = self._sweep, self._marks, PARAMS.decade
         is_new = self._method is not sweep.method
         if self._metric is not sweep.problem.metric:
             self._metric, self._compliance = sweep.problem.metric, 0.0

@@ -5,12 +5,10 @@ every norm and decides nothing. So the residuals must also be small beside what 
 median entry of x, and the differences between the costs.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...constants import Array
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from .evidence import Evidence
 
@@ -24,7 +22,7 @@ def resolution(costs: Array, accuracy: float) -> Array:
     order = np.argsort(costs)
     gaps, rounding = np.diff(costs[order]), accuracy * np.abs(costs[order[1:]])
     gaps += rounding * (2 * rounding > 1)
-    is_new = gaps > np.minimum(TERMINATION.resolution * rounding, 1 / TERMINATION.resolution)
+    is_new = gaps > np.minimum(PARAMS.resolution * rounding, 1 / PARAMS.resolution)
     steps, widths = np.concatenate([[np.inf], gaps[is_new], [np.inf]]), np.empty(costs.size)
     widths[order] = np.minimum(steps[:-1], steps[1:])[np.append(0, is_new.cumsum())]
     return np.minimum(np.abs(costs), costs.size * widths)

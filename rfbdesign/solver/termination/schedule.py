@@ -1,13 +1,11 @@
 """When to look for which evidence."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.equilibration import Equilibration
 from ..problem.watch import Watch
 from ..solution import History
@@ -39,13 +37,13 @@ class Termination:
         self._retry_spread, self._retry_sweeps = math.inf, 0.0
         self._retry_extent, self._largest_extent = math.inf, norm(sweep.problem.to_u(start.x))
         self._inquired: Stats | None = None
-        self._next_inquiry, self._earlier = TERMINATION.first_inquiry, list[Vector]()
+        self._next_inquiry, self._earlier = PARAMS.first_inquiry, list[Vector]()
         self._separation, self._sizes = infeasible.Separation(), list[float]()
         self._has_ray, self._first_extent = False, 0.0
 
     @property
     def tol(self) -> float:
-        return self._tol and max(self._tol, TERMINATION.least_tol * self._problem.accuracy)
+        return self._tol and max(self._tol, PARAMS.least_tol * self._problem.accuracy)
 
     def verdict(self, stats: Stats, last_u: Vector, sweeps: int) -> Ending | None:
         """`last_u` is the mean of the sweep that counted before."""
@@ -58,14 +56,14 @@ class Termination:
         """With true constants and true proxes, the residual stays bounded."""
         if self._method is not self._sweep.method or not self._audited_residual:
             self._method, self._audited_residual = self._sweep.method, stats.residual
-        if stats.residual <= TERMINATION.resolution * self._audited_residual:
+        if stats.residual <= PARAMS.resolution * self._audited_residual:
             return None
         self._audited_residual = stats.residual
         found = self.declarations.contradiction(self._watch.between(last_u, self._sweep.mean))
         return found or diverged.expansive_prox(self._sweep)
 
     def _convergence(self, stats: Stats, sweeps: int) -> Ending | None:
-        sweep, tol, decade = self._sweep, self.tol, TERMINATION.decade
+        sweep, tol, decade = self._sweep, self.tol, PARAMS.decade
         self.trail.add(stats)
         extent = stats.size + stats.spread
         self._first_extent = self._first_extent or extent
@@ -88,23 +86,20 @@ class Termination:
                 return ending.converged(tol, np.zeros_like(sweep.mean))
             self._retry_extent = extent / decade
         self._resting += stats.is_at_rest
-        if self._resting > TERMINATION.patience:
+        if self._resting > PARAMS.patience:
             return self._explained(undecided.stalled(self._problem), stats)
         return None
 
     def _may_hide_gap(self, stats: Stats) -> bool:
         """Whether x has run so far that a gap between the sets could pass for tol, or rounding."""
         first = self._first_extent
-        is_far = stats.size > TERMINATION.runaway * first
-        return (
-            is_far
-            and stats.spread + stats.primal_noise > TERMINATION.entry_slack * self.tol * first
-        )
+        is_far = stats.size > PARAMS.runaway * first
+        return is_far and stats.spread + stats.primal_noise > PARAMS.entry_slack * self.tol * first
 
     def _inquiry(self, stats: Stats, sweeps: int) -> Ending | None:
         """At growing intervals, and when x or the multipliers run away, unless the spread falls."""
         then = self._inquired = self._inquired or stats
-        runaway, decade = TERMINATION.runaway, TERMINATION.decade
+        runaway, decade = PARAMS.runaway, PARAMS.decade
         runs_away = stats.size > runaway * then.size or stats.total > runaway * then.total
         if sweeps < self._next_inquiry and not runs_away:
             return None
@@ -124,7 +119,7 @@ class Termination:
             if 2 * stats.imbalance < stats.total and (found := self._apart(stats)):
                 return found
         for u in map(problem.to_u, self._earlier[1::-1]):
-            if stats.total and 3 * stats.size > TERMINATION.runaway * norm(u):
+            if stats.total and 3 * stats.size > PARAMS.runaway * norm(u):
                 self._has_ray = (length := unbounded.ray_length(sweep, stats, u)) > 0
                 if length and unbounded.is_feasible(sweep, self.tol):
                     return ending.unbounded(length)

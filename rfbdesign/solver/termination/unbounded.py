@@ -3,8 +3,6 @@
 By monotonicity, every solution lies beyond each point of the ray at which they still descend.
 """
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from functools import partial
@@ -14,7 +12,7 @@ import numpy as np
 from ...anderson import Anderson
 from ...constants import Array
 from ...operators.space import Vector, norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.nodes import Node
 from ..sweeps.base import Stats, Sweep
@@ -25,11 +23,11 @@ def ray_length(sweep: Sweep, stats: Stats, earlier: Vector) -> float:
     """How far a ray was confirmed, or 0. It runs along the entries that grew since `earlier`."""
     problem, u = sweep.problem, sweep.mean.astype(float)
     travel, rounding = u - earlier, problem.resolution * stats.size
-    travel[np.abs(travel) <= np.maximum(TERMINATION.decade * np.abs(earlier), rounding)] = 0
-    distances = stats.size * np.array(TERMINATION.ray_distances)
+    travel[np.abs(travel) <= np.maximum(PARAMS.decade * np.abs(earlier), rounding)] = 0
+    distances = stats.size * np.array(PARAMS.ray_distances)
     with suppress(Inconclusive):
         here = problem.forward_sum(u)
-        horizon = TERMINATION.horizon * norm(travel) / (norm(problem.to_x(travel)) or 1.0)
+        horizon = PARAMS.horizon * norm(travel) / (norm(problem.to_x(travel)) or 1.0)
         distances[-1] = max(distances[-1] * problem.is_double, horizon)
         for distance in distances if travel.any() and distances[0] < distances[-1] else ():
             distance = min(distance, distances[-1])
@@ -50,10 +48,8 @@ def is_feasible(sweep: Sweep, tol: float) -> bool:
     def misses(point: Vector) -> bool:
         typical = np.median(np.abs(point[point != 0])) if point.any() else 0.0
         for node in problem.nodes.values():
-            gaps = np.abs(node.shortfall(point, step)) - TERMINATION.nothing
-            if np.any(
-                gaps > TERMINATION.norm_slack * tol * (summands(node.matvec, point) + typical)
-            ):
+            gaps = np.abs(node.shortfall(point, step)) - PARAMS.nothing
+            if np.any(gaps > PARAMS.norm_slack * tol * (summands(node.matvec, point) + typical)):
                 return True
         return False
 
@@ -64,20 +60,20 @@ def is_feasible(sweep: Sweep, tol: float) -> bool:
 
 def _projection(sweep: Sweep, point: Array, composed: bool) -> Vector:
     """Alternating projections from `point`, extrapolated, for as long as they make headway."""
-    problem, memory, dtype = sweep.problem, TERMINATION.projection_memory, sweep.mean.dtype
+    problem, memory, dtype = sweep.problem, PARAMS.projection_memory, sweep.mean.dtype
     best = trial = point.astype(dtype)
     mixer, least, idle = Anderson(best.size, memory), math.inf, 0
-    for _ in range(TERMINATION.projections):
+    for _ in range(PARAMS.projections):
         image = problem.projected(trial.astype(dtype), sweep.method.longest_step, composed)
         moved = norm(move := np.subtract(image, trial, dtype=float))
-        idle = 0 if TERMINATION.excess * moved < least else idle + 1
+        idle = 0 if PARAMS.excess * moved < least else idle + 1
         if moved < least:
             best, least = image, moved
             mixer.extrapolate(trial := image.astype(float), move)
         else:
             mixer.reset()
             trial = best
-        if moved <= problem.accuracy * norm(image) or idle > TERMINATION.rounds:
+        if moved <= problem.accuracy * norm(image) or idle > PARAMS.rounds:
             break
     return best
 
@@ -89,9 +85,9 @@ def _held(sweep: Sweep, point: Array) -> Array | None:
     def misses(far: Vector, node: Node) -> bool:
         q, whole = node.matvec(far), norm(far)
         gaps = np.abs(node.project(q, sweep.method.longest_step) - q)
-        allowed = accuracy**TERMINATION.entry_power * np.abs(q) + 2 * problem.rounding * whole
+        allowed = accuracy**PARAMS.entry_power * np.abs(q) + 2 * problem.rounding * whole
         is_off = q is far and bool(np.any(gaps > allowed))
-        return is_off or norm(gaps) > accuracy**TERMINATION.norm_power * whole
+        return is_off or norm(gaps) > accuracy**PARAMS.norm_power * whole
 
     for composed in sorted({False, problem.has_composed}):  # steps behind a matrix bend the ray
         far = _projection(sweep, point, composed)
@@ -103,14 +99,14 @@ def _held(sweep: Sweep, point: Array) -> Array | None:
 def _descends(sweep: Sweep, stats: Stats, here: Array, far: Array, travel: Array) -> bool:
     """Whether the terms' sum points outward beyond doubt, both at x and at the far point."""
     problem, accuracy, dtype = sweep.problem, sweep.problem.accuracy, sweep.mean.dtype
-    distance, root, resolution = norm(travel), math.sqrt(accuracy), TERMINATION.resolution
+    distance, root, resolution = norm(travel), math.sqrt(accuracy), PARAMS.resolution
     unit, step = travel / distance, root * distance / stats.total
 
     def derivative(node: Node) -> float:
         """A function's directional derivative at the far point, plus its rounding error."""
         q = node.project(node.matvec(far.astype(dtype)), sweep.method.longest_step)
         value = (q - node.prox(q.copy(), step)) / step
-        doubt = TERMINATION.decade * root * stats.total * value.any()
+        doubt = PARAMS.decade * root * stats.total * value.any()
         return float(value @ node.matvec(unit.astype(dtype)) + doubt)
 
     functions = [node for node in problem.nodes.values() if not node.is_set]
@@ -120,17 +116,17 @@ def _descends(sweep: Sweep, stats: Stats, here: Array, far: Array, travel: Array
         return False
     # What rounding does to the far value, and what the ray's own error adds through curvature.
     value, rng, noise, changes = problem.forward_sum(far), np.random.default_rng(0), 0.0, 0.0
-    for _ in range(TERMINATION.samples):
+    for _ in range(PARAMS.samples):
         nudge = problem.rounding * far * rng.standard_normal(far.size)
         changes = max(changes, norm(change := problem.forward_sum(far + nudge) - value))
         # In single precision, a real curvature could lie below the more generous bound.
         noise += float(np.abs(unit) @ np.abs(change) if problem.is_double else abs(unit @ change))
-        noise += abs(nudge @ change) / accuracy**TERMINATION.position_power / distance
-    if along + unit @ value - TERMINATION.samples * noise >= 0:
+        noise += abs(nudge @ change) / accuracy**PARAMS.position_power / distance
+    if along + unit @ value - PARAMS.samples * noise >= 0:
         return False
     # A coupling can act sideways ever harder, and turn the ray, unless the sets take that up.
     sideways = norm(growth := value - here)
-    harmless = resolution * stats.total + changes * accuracy ** (TERMINATION.norm_power - 1)
+    harmless = resolution * stats.total + changes * accuracy ** (PARAMS.norm_power - 1)
     if not problem.forward.l or sideways <= harmless:
         return True
     turned = _held(sweep, far - distance / resolution / sideways * growth)

@@ -1,7 +1,5 @@
 """Endings without evidence for any verdict. Their messages name the likely cause."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 from itertools import chain, pairwise
@@ -10,7 +8,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, per_entry, probing
 from ..problem.equilibration import Equilibration
 from ..problem.problem import Problem
@@ -41,8 +39,7 @@ def is_brisk(history: History) -> bool:
     """Whether both residuals fell tenfold just before the end, so that nothing is amiss."""
     then = max(len(history.step) // 2, len(history.step) - 100)
     return all(
-        gauge[-1] <= gauge[then] / TERMINATION.decade
-        for gauge in (history.imbalance, history.spread)
+        gauge[-1] <= gauge[then] / PARAMS.decade for gauge in (history.imbalance, history.spread)
     )
 
 
@@ -57,9 +54,7 @@ def stalled(problem: Problem) -> Ending:
 
 def on_growth(sizes: list[float]) -> str:
     """`sizes` are the norms of x, at growing intervals."""
-    if len(sizes) < 4 or any(
-        later < TERMINATION.excess * earlier for earlier, later in pairwise(sizes)
-    ):
+    if len(sizes) < 4 or any(later < PARAMS.excess * earlier for earlier, later in pairwise(sizes)):
         return ""
     return " x has kept growing: the solution may be far away, or a minimum may not be attained."
 
@@ -93,7 +88,7 @@ def on_huge(sweep: Sweep) -> str:
     with suppress(Inconclusive):
         x = problem.nearby(sweep.mean).astype(problem.space.real)
         ratio, fact = max(problem.team.allgather(partial(own, x, problem.users_forward(x))))
-        if 2 * ratio > TERMINATION.resolution:
+        if 2 * ratio > PARAMS.resolution:
             return (
                 f" {fact}, a huge number beside the differences that decide the answer. If it "
                 "means forbidden or no bound, state that by a bound instead, such as an upper "
@@ -108,10 +103,7 @@ def on_units(sweep: Sweep, stats: Stats, equilibration: Equilibration) -> str:
     with suppress(Inconclusive):
         columns = equilibration.near(sweep.mean, sweep.method.longest_step * stats.total).columns
         columns = per_entry(columns, problem.space).reshape(-1)
-        if (
-            problem.metric is None
-            and (ratio := columns.max() / columns.min()) > TERMINATION.entry_slack
-        ):
+        if problem.metric is None and (ratio := columns.max() / columns.min()) > PARAMS.entry_slack:
             fix = "Rescale them, or leave design out."
             if problem.first_bare is not None:
                 fix = (
@@ -132,7 +124,7 @@ def on_sets(found: Separation, has_ray: bool) -> str:
             " The terms push x out along a ray, but no common point of the sets was found: the "
             "problem is infeasible or unbounded. Solve it without its costs to tell which."
         )
-    if found.ratio < TERMINATION.decade:
+    if found.ratio < PARAMS.decade:
         return ""
     return (
         f" The sets have no common point within a distance of {found.radius:.1e} of x: they may "

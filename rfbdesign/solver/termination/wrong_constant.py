@@ -1,10 +1,8 @@
 """Two calls of a forward operator that contradict its declared constant, or its monotonicity."""
 
-from __future__ import annotations
-
 import math
 
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.problem import Problem
 from ..problem.watch import SecantPair
 from .ending import Ending
@@ -21,14 +19,14 @@ class Declarations:
         self._jumping: int | None = None
 
     def contradiction(self, secant_pairs: list[SecantPair]) -> Ending | None:
-        (jump, way), least = TERMINATION.jump, self._problem.resolution
-        share = max(TERMINATION.forward_noise, least)
+        (jump, way), least = PARAMS.jump, self._problem.resolution
+        share = max(PARAMS.forward_noise, least)
         for one in secant_pairs:
             j, declared = one.operator, self._lipschitz[one.operator]
             self._steepest[j] = max(self._steepest[j], one.changed / one.moved)
             estimate = self._steepest[j] if math.isnan(declared) else declared
             # At a start that is itself a solution 0, there is nothing but rounding to go by.
-            size = one.value + estimate * max(one.point, TERMINATION.decade * least / share)
+            size = one.value + estimate * max(one.point, PARAMS.decade * least / share)
             self._sizes[j] = max(self._sizes[j], size, one.changed)
             self._largest[j] = max(self._largest[j], one.value)
             if one.changed > jump * self._largest[j] and one.moved < way * one.point:
@@ -43,7 +41,7 @@ class Declarations:
         j, m = one.operator, self._problem.forward.m
         name, declared = self._problem.forward.name(j), self._lipschitz[j]
         moved, changed, along = one.moved, one.changed, one.product / one.moved
-        hair = TERMINATION.concavity * self._steepest[j] * moved
+        hair = PARAMS.concavity * self._steepest[j] * moved
         if along < -noise - hair:
             return (
                 f"{name} is not monotone: between two iterates, <change of {name}, change of x> "
@@ -53,7 +51,7 @@ class Declarations:
         if (
             j < m
             and (changed - noise) / (max(along, 0) + noise + hair) * (changed - noise)
-            > TERMINATION.excess * declared * moved
+            > PARAMS.excess * declared * moved
         ):
             return (
                 f"{name} was declared with sigma[{j}] = {1 / declared:.3g}, but two iterates show "
@@ -61,7 +59,7 @@ class Declarations:
                 ". Lower sigma to the true constant (1/beta for a beta-smooth function), leave it "
                 "out, or move the operator to C if it is not cocoercive."
             )
-        if j >= m and changed - noise > TERMINATION.excess * declared * moved:
+        if j >= m and changed - noise > PARAMS.excess * declared * moved:
             return (
                 f"{name} was declared with L[{j - m}] = {declared:.3g}, but two iterates show "
                 f"that its Lipschitz constant is at least {changed / moved:.3g}. Raise L to an "
@@ -83,7 +81,7 @@ class Declarations:
         declared = [(estimate, j) for j, estimate in enumerate(self._lipschitz) if estimate > 0]
         estimate, j = max(declared, default=(0.0, 0))
         used = estimate and self._steepest[j] / estimate
-        if self._problem.metric is not None or not 0 < used < 1 / TERMINATION.resolution:
+        if self._problem.metric is not None or not 0 < used < 1 / PARAMS.resolution:
             return ""
         forward = self._problem.forward
         fix = f"Raise sigma[{j}]" if j < forward.m else f"Lower L[{j - forward.m}]"

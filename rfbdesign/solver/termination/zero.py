@@ -1,7 +1,5 @@
 """A solution at zero, where no error is small beside x. The point 0 itself is put to the test."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ...constants import Array
 from ...operators.space import norm
-from ..parameters.termination import TERMINATION
+from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.nodes import ComposedNode
 from ..sweeps.base import Stats, Sweep
@@ -25,7 +23,7 @@ def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
     """
     problem, zero, step = sweep.problem, np.zeros_like(sweep.mean), sweep.method.longest_step
     reach, extent = step * stats.total, stats.size + stats.spread
-    rounding, entry_tol = TERMINATION.least_tol * problem.accuracy, TERMINATION.entry_slack * tol
+    rounding, entry_tol = PARAMS.least_tol * problem.accuracy, PARAMS.entry_slack * tol
 
     def holds(share: float, factor: float) -> bool:
         """With `share` of the last values, and `factor` times the steps."""
@@ -34,17 +32,17 @@ def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
         errors, scale = errors + np.abs(values + forward), norm(functions) + norm(sizes)
         allowed = entry_tol * (subgradients + sizes) + tol**1.5 * scale * (sizes == 0)
         # No cost may be lost beside a huge one, unless it is what is left of several.
-        is_lost = errors + lost > TERMINATION.entry_slack * entry_tol * (resolved + functions)
+        is_lost = errors + lost > PARAMS.entry_slack * entry_tol * (resolved + functions)
         is_off = (errors > allowed) | (is_lost & (np.abs(forward) > entry_tol * sizes))
         return not is_off.any() and norm(errors) <= tol * (scale or norm(subgradients))
 
     shortest = problem.accuracy * min(extent / reach if extent and reach else 1, entry_tol)
     shortest = max(shortest, float(np.finfo(zero.dtype).tiny) ** 0.5)
-    factors = np.geomspace(1, shortest, TERMINATION.zero_steps).tolist()
+    factors = np.geomspace(1, shortest, PARAMS.zero_steps).tolist()
     distances = (norm(node.project(0 * point, step)) for node, point, *_ in sweep.terms())
     values = (problem.forward.value(j, zero) for j in problem.forward.terms)
     with suppress(Inconclusive):
-        if problem.probe(lambda: sum(distances)) > rounding * min(extent, 1) + TERMINATION.nothing:
+        if problem.probe(lambda: sum(distances)) > rounding * min(extent, 1) + PARAMS.nothing:
             return False
         pairs = (np.array([value, abs(value)], float) for value in values)
         forward, sizes = problem.probe(lambda: sum(pairs, np.zeros((2, zero.size))))
@@ -52,7 +50,7 @@ def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
         resolved = problem.to_x(resolution(costs, problem.accuracy))
         lost = problem.accuracy * problem.to_x(np.abs(costs))
         return all(holds(1.0, factor) for factor in factors) or all(
-            holds(0.0, factor) for factor in (TERMINATION.long_steps[0], 1.0)
+            holds(0.0, factor) for factor in (PARAMS.long_steps[0], 1.0)
         )
     return False
 

@@ -1,1 +1,0 @@
-"""Every tuned number of the solver, with its meaning and its source or reason."""
