@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -11,9 +10,7 @@ import numpy as np
 
 from ..bundle import Design, default_relaxation
 from ..constants import Array, check_positive
-from ..errors import InputError, InvalidDesignError
-from ..io import load
-from ..verification import check_design
+from ..verification.entry import valid_design
 from .coordinates import coordinates
 from .decimals import Number, is_short, number, tidied
 from .program import Action, Combination, Instruction, Program, Symbol, is_large
@@ -21,15 +18,7 @@ from .program import Action, Combination, Instruction, Program, Symbol, is_large
 
 def plan(design: Any, relaxation: float | None, *, redundant: bool = False) -> Program:
     """The program of a valid design or its file. `redundant` is as for `coordinates`."""
-    if isinstance(design, str | os.PathLike):
-        design = load(design)
-    elif not isinstance(design, Design):
-        raise InputError(f"design must be a Design or a file's path, not {design!r:.60}.")
-    if not (report := check_design(design)):
-        raise InvalidDesignError(
-            "design is not valid, so the iteration might diverge or reach a wrong point. Mend it "
-            f"with rfbdesign.repair.\n{report}"
-        )
+    design = valid_design(design)
     if relaxation is None:
         relaxation = default_relaxation(design)
     gamma = check_positive(relaxation, "relaxation", below=1)

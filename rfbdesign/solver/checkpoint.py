@@ -9,7 +9,9 @@ import time
 import warnings
 import zipfile
 import zlib
+from collections import ChainMap
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,8 @@ from ..bundle import Design
 from ..constants import Array
 from ..errors import FileError
 from ..io.atomic import atomic_writer
-from ..operators.space import Vector
 from .problem.problem import Problem
+from .settings import Settings
 from .warm_start import WarmStart
 
 _VERSION = 2
@@ -33,22 +35,15 @@ class _Abandoned(Exception):
 class Checkpoint:
     """The file is the same for any number of processes, and only the leader touches it."""
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        every: int | None,
-        problem: Problem,
-        n: int,
-        design: Design | None,
-    ) -> None:
-        self._path, self._every, self._problem = os.fspath(path), every, problem
-        self._team, self._n, self._design = problem.team, n, design
+    def __init__(self, settings: Settings, problem: Problem, n: int, design: Design | None) -> None:
+        self._path, self._every = os.fspath(settings.checkpoint or ""), settings.checkpoint_every
+        self._problem, self._team, self._n, self._design = problem, problem.team, n, design
         self._due = time.monotonic() + _LEAST_SECONDS
-        self._nodes = list(range(n)) if problem.team.is_alone else sorted(problem.nodes)
-        self._lengths = np.zeros(n, int)
-        own = [(i, node.space.length) for i, node in problem.composed.items()]
-        for i, length in self._team.concatenate(lambda: own):
-            self._lengths[i] = length
+        own = range(n) if problem.team.is_alone else sorted(problem.nodes)
+        self._holdings = self._team.allgather(lambda: list(own))  # each process's nodes
+        own_lengths = ((i, node.space.length) for i, node in problem.composed.items())
+        lengths = dict(self._team.concatenate(own_lengths))
+        self._lengths = np.array([lengths.get(i, 0) for i in range(n)])  # of the dual vectors
 
     def is_due(self, sweeps: int) -> bool:
         if self._every is not None:
@@ -58,80 +53,63 @@ class Checkpoint:
     def write(self, warm_start: WarmStart, history: Array) -> None:
         began = time.monotonic()
         try:
-            self._save(warm_start, history)
+            self._team.gather(warm_start, partial(self._save, history))
         except Exception as error:  # the run itself is worth more than its backup
             cause = str(error) or type(error).__name__
             warnings.warn(f"No checkpoint was saved, but the run goes on. {cause}", stacklevel=2)
         now = time.monotonic()
         self._due = now + max(_LEAST_SECONDS, (now - began) / _COST_SHARE)
 
-    def _save(self, warm_start: WarmStart, history: Array) -> None:
-        team, problem, x = self._team, self._problem, warm_start.x
-        assert warm_start.subgradients is not None
-        shapes = ((self._n, x.size), self._lengths.sum()) if team.leads else ((0, 0), 0)
-        duals, vectors = team.together(lambda: [np.empty(shape, x.dtype) for shape in shapes])
-        team.collect(
-            dict(zip(self._nodes, warm_start.subgradients, strict=True)), dict(enumerate(duals))
-        )
-        team.collect(warm_start.dual_vectors, self._by_node(vectors))
-        arrays: dict[str, Any] = {
+    def _save(self, history: Array, parts: list[Any]) -> None:
+        """`parts` are the processes' warm starts, which differ only in their nodes."""
+        problem, start = self._problem, parts[0]
+        rows = {i: row for own in parts for i, row in zip(own.nodes, own.subgradients, strict=True)}
+        vectors = ChainMap(*(own.dual_vectors for own in parts))
+        arrays = {
             "checkpoint_version": _VERSION,
             "shape": np.array(problem.space.shape, float),
             "stepsizes": self._design.stepsizes if self._design else np.zeros(0),
             "sigma": problem.sigma,
             "L": problem.L,
-            "x": x,
-            "duals": duals,
-            "dual_vectors": vectors,
+            "x": start.x,
+            "duals": [rows[i] for i in range(self._n)] if parts[1:] else start.subgradients,
+            "dual_vectors": np.concatenate([start.x[:0], *(vectors[i] for i in sorted(vectors))]),
             "dual_lengths": self._lengths,
-            "laplacian_trace": warm_start.laplacian_trace,
+            "laplacian_trace": start.laplacian_trace,
             "history": history,
+            "metric": start.metric,
+            "slopes": start.lipschitz,
+            "sensitivity": start.sensitivity,
         }
-        learnt = {
-            "metric": warm_start.metric,
-            "slopes": warm_start.lipschitz,
-            "sensitivity": warm_start.sensitivity,
-        }
-        arrays |= {name: value for name, value in learnt.items() if value is not None}
+        with atomic_writer(self._path) as file:
+            np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
 
-        def save() -> None:
-            if team.leads:
-                with atomic_writer(self._path) as file:
-                    np.savez(file, **arrays)
+    def read(self, start: WarmStart) -> tuple[WarmStart, list[list[float]]]:
+        """The saved warm start and history, or `start` and no sweeps if there is no file yet."""
+        return self._team.scatter(self._load) or (start, [])
 
-        team.allgather(save)
-
-    def _by_node(self, vectors: Vector) -> dict[int, Vector]:
-        ends = self._lengths.cumsum()
-        composed = np.flatnonzero(self._lengths).tolist()
-        return {i: vectors[ends[i] - self._lengths[i] : ends[i]] for i in composed}
-
-    def read(self) -> tuple[WarmStart, Array] | None:
-        """The saved warm start and history, or None if there is no file yet."""
-        team = self._team
-        found = team.together(self._load)
-        # These two are large, so they stay on the leader and travel node by node.
-        duals, vectors = found.pop("duals", np.zeros(0)), found.pop("dual_vectors", np.zeros(0))
-        if not (shared := team.allgather(lambda: found)[0]):
-            return None
-        x = shared["x"]
-        subgradients = np.empty((len(self._nodes), x.size), x.dtype)
-        own = {i: np.empty(self._lengths[i], x.dtype) for i in self._problem.composed}
-        team.distribute(dict(enumerate(duals)), dict(zip(self._nodes, subgradients, strict=True)))
-        team.distribute(self._by_node(vectors), own)
-        trace, sensitivity = float(shared["laplacian_trace"]), shared.get("sensitivity")
-        learnt = shared.get("metric"), shared.get("slopes"), sensitivity and float(sensitivity)
-        return WarmStart(x, subgradients, self._nodes, own, trace, *learnt), shared["history"]
-
-    def _load(self) -> dict[str, Any]:
-        if not self._team.leads:
-            return {}
-        if os.path.exists(self._path):
-            return self._arrays()
-        # Fail now, before any work is at stake, if the file cannot be written.
-        with suppress(_Abandoned), atomic_writer(self._path):
-            raise _Abandoned
-        return {}
+    def _load(self) -> list[tuple[WarmStart, list[list[float]]] | None]:
+        """Each process's part of the file."""
+        if not os.path.exists(self._path):
+            # Fail now, before any work is at stake, if the file cannot be written.
+            with suppress(_Abandoned), atomic_writer(self._path):
+                raise _Abandoned
+            return [None for _ in self._holdings]
+        saved = self._arrays()
+        vectors = np.split(saved.get("dual_vectors", np.zeros(0)), self._lengths.cumsum())
+        common = partial(
+            WarmStart,
+            saved["x"],
+            laplacian_trace=float(saved["laplacian_trace"]),
+            metric=saved.get("metric"),
+            lipschitz=saved.get("slopes"),
+            sensitivity=float(saved["sensitivity"]) if "sensitivity" in saved else None,
+        )
+        starts = (
+            common(saved["duals"][own], own, {i: vectors[i] for i in own if vectors[i].size})
+            for own in self._holdings
+        )
+        return [(start, saved["history"].tolist()) for start in starts]
 
     def _arrays(self) -> dict[str, Any]:
         advice = "It was left as it is: give checkpoint another path, or delete it to start anew."

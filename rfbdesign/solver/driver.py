@@ -2,7 +2,9 @@
 
 from .problem.calls import NonFinite
 from .run import Run
-from .termination.ending import STOPPED, Ending
+from .solution import Ending
+
+_STOPPED = Ending("stopped", "The callback stopped the run. Pass this solution as x0 to go on.")
 
 
 def iterate(run: Run) -> Ending:
@@ -31,7 +33,7 @@ def iterate(run: Run) -> Ending:
 
         stops = run.calls_back()
         if ending or stops:
-            return ending or STOPPED
+            return ending or _STOPPED
         ending = run.limit_reached()
         # Also at a limit, so that a later run goes on with the next sweep.
         if stats and (ending is None or ending.status in ("max_iter", "time_limit")):

@@ -13,9 +13,9 @@ from ..design.crfb import design_crfb
 from ..design.quick import MOST_GROUPS, QuickDesign, relative_constants
 from ..errors import InputError
 from ..operators.adapters import term_list
-from .launch import launch, starting_point
+from ..verification.entry import valid_design
+from .launch import for_constants, launch, starting_point
 from .method import DenseScheme, GroupedScheme, quick_scheme
-from .problem.calls import Calls
 from .problem.forward import ForwardTerms
 from .problem.placement import in_best_order, in_given_order
 from .problem.problem import Problem
@@ -25,7 +25,6 @@ from .sweeps.base import Sweep
 from .sweeps.dense import DenseSweep
 from .sweeps.grouped import GroupedSweep
 from .team import Team
-from .user_design import checked_design, for_constants, require_counts
 
 MOST_TERMS = 2_000_000
 
@@ -85,35 +84,34 @@ def solve(
     settings = Settings(tol, max_iter, relaxation, accelerate, *options, adapts)
     if not isinstance(form, str) or form not in ("minimal", "lifted"):
         raise InputError(f'form must be "minimal" or "lifted", not {form!r:.60}.')
-    space, start = starting_point(x0)
+    calls, start = starting_point(x0)
     A, B, C = (term_list(terms, name) for terms, name in zip((A, B, C), "ABC", strict=True))
-    _require_size(len(A) + len(B) + len(C))
-    calls, lifted = Calls(space), form == "lifted"
-    forward = ForwardTerms(dict(enumerate(B)), dict(enumerate(C)), len(B), len(C), space, calls)
-    if design is None:
-        nodes = in_best_order(A, space, calls, bool(C))
-        constants = forward.constants(sigma, "sigma"), forward.constants(L, "L")
-        problem = Problem(space, calls, nodes, forward, constants, Team(), len(A))
-        n = max(len(nodes), fewest_nodes(len(C)))
-        own = partial(_own_sweep, problem, n, lifted, settings)
-        return launch(problem, n, own, partial(_own_design, n, accelerate), start, settings)
-    given = checked_design(design)
-    require_counts(given, len(A), len(B), len(C))
-    given = for_constants(given, forward, sigma, L)
-    nodes = in_given_order(dict(enumerate(A)), space, calls)
-    problem = Problem(space, calls, nodes, forward, (given.sigma, given.L), Team(), len(A))
-    scheme = DenseScheme(given, lifted)
-    return launch(problem, given.n, lambda _: DenseSweep(problem, scheme), given, start, settings)
-
-
-def _require_size(count: int) -> None:
-    if not count:
+    if not (count := len(A) + len(B) + len(C)):
         raise InputError("A, B and C are all empty. Give at least one term.")
     if count > MOST_TERMS:
         raise InputError(
             f"A, B and C have {count:,} terms, past the limit of {MOST_TERMS:,}. Put terms of one "
             "kind into one operators.Composed, and add forward terms together."
         )
+    forward = ForwardTerms(dict(enumerate(B)), dict(enumerate(C)), len(B), len(C), calls)
+    if design is None:
+        nodes = in_best_order(A, calls, bool(C))
+        constants = forward.constants(sigma, "sigma"), forward.constants(L, "L")
+        problem = Problem(calls, nodes, forward, constants, Team(), len(A))
+        n = max(len(nodes), fewest_nodes(len(C)))
+        own = partial(_own_sweep, problem, n, form == "lifted", settings)
+        return launch(problem, n, own, partial(_own_design, n, accelerate), start, settings)
+    given = valid_design(design)
+    if len(A) > given.n or (len(B), len(C)) != (given.m, given.l):  # too few A terms are padded
+        raise InputError(
+            f"design is for up to {given.n} terms in A, {given.m} in B and {given.l} in C, but got "
+            f"{len(A)}, {len(B)} and {len(C)}. Make a design for these terms, or leave design out."
+        )
+    given = for_constants(given, forward, sigma, L)
+    nodes = in_given_order(dict(enumerate(A)), calls)
+    problem = Problem(calls, nodes, forward, (given.sigma, given.L), Team(), len(A))
+    scheme = DenseScheme(given, form == "lifted")
+    return launch(problem, given.n, lambda _: DenseSweep(problem, scheme), given, start, settings)
 
 
 def _own_sweep(

@@ -13,31 +13,45 @@ from ..bundle import Design, default_relaxation, usual_relaxation
 from ..constants import Array
 from ..errors import ConvergenceWarning, InputError
 from ..operators.space import Space, finite_array
+from ..verification.entry import valid_design
 from .adaptation.tuning import Tuning
 from .checkpoint import Checkpoint
 from .driver import iterate
+from .problem.calls import Calls
+from .problem.forward import ForwardTerms
 from .problem.problem import Problem
 from .run import Run
 from .settings import Settings
-from .solution import Solution
+from .solution import Ending, Solution
 from .sweeps.base import Sweep
-from .termination.ending import INTERRUPTED
 from .warm_start import WarmStart
 
 
-def starting_point(x0: Any) -> tuple[Space, WarmStart]:
-    """The space of x, and the warm start that `x0` stands for."""
+def starting_point(x0: Any) -> tuple[Calls, WarmStart]:
+    """The calls on the space of x, and the warm start that `x0` stands for."""
     point = finite_array(x0.x if isinstance(x0, Solution) else x0, "x0")
     if not point.size:
         raise InputError(f"x0 has shape {point.shape}, so there are no unknowns. Give it entries.")
-    space = Space(point.shape, point.dtype)
-    x = space.flat(point).copy()
-    earlier = x0._position if isinstance(x0, Solution) else None
+    calls = Calls(Space(point.shape, point.dtype))
+    x, earlier = calls.space.flat(point).copy(), x0._position if isinstance(x0, Solution) else None
     if earlier is None or earlier.x.shape != x.shape:
-        return space, WarmStart(x)
+        return calls, WarmStart(x)
     # A run goes on from its last point, to which the multipliers belong.
     is_best = earlier.best is not None and np.array_equal(x, earlier.best)
-    return space, earlier if is_best else replace(earlier, x=x, is_solved=x0.converged)
+    return calls, earlier if is_best else replace(earlier, x=x, is_solved=x0.converged)
+
+
+def for_constants(design: Design, terms: ForwardTerms, sigma: Any, L: Any) -> Design:
+    """The design with the caller's constants, if there are any and it is valid for them."""
+    if sigma is None and L is None:
+        return design
+    sigma = terms.constants(sigma, "sigma", design.sigma)
+    L = terms.constants(L, "L", design.L)
+    if np.array_equal(sigma, design.sigma) and np.array_equal(L, design.L):
+        return design
+    return valid_design(
+        replace(design, sigma=sigma, L=L, lower_bound=None), "the given sigma and L"
+    )
 
 
 def launch(
@@ -56,20 +70,20 @@ def launch(
     if settings.relaxation is None:
         usual = usual_relaxation(problem.has_forward)
         settings.relaxation = [default_relaxation(given) if given else usual]
-    checkpoint, rows = None, []
-    if settings.checkpoint is not None:
-        checkpoint = Checkpoint(settings.checkpoint, settings.checkpoint_every, problem, n, given)
-        if saved := checkpoint.read():
-            start, rows = saved[0], saved[1].tolist()
+    checkpoint = None if settings.checkpoint is None else Checkpoint(settings, problem, n, given)
+    start, rows = checkpoint.read(start) if checkpoint else (start, [])
     # An adapting run steps outside domains and backs off, so NumPy need not warn of that.
     with np.errstate(all="ignore") if settings.adapts else nullcontext():
         tuning = Tuning(problem, start, settings.adapts, settings.accelerate)
         run = Run(sweep_for(tuning.estimates.lipschitz), tuning, start, settings, rows, checkpoint)
         try:
-            with run.bar:
+            with run.log.bar:
                 ending = iterate(run)
         except KeyboardInterrupt:
-            ending = INTERRUPTED
+            ending = Ending(
+                "interrupted",
+                "Interrupted. x is the last iterate; pass this solution as x0 to go on.",
+            )
         solution = run.solution(ending, partial(_given, given) if given else design)  # type: ignore[arg-type]
     if solution.status not in ("converged", "stopped"):
         warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)

@@ -1,31 +1,34 @@
-"""What `verbose=True` prints: the problem, a table of the sweeps, each change, and the ending."""
+"""What a run shows: a bar, or the problem, a table of the sweeps, each change and the ending."""
 
 from time import monotonic
 
 from .. import __version__
+from ..progress import Progress
 from .adaptation.epoch import Reason
 from .settings import Settings
+from .solution import Ending
 from .sweeps.base import Sweep
-from .termination.ending import Ending
 
 
 class Log:
     """Only the leader prints, and it asks nothing of the other processes."""
 
-    def __init__(self, sweep: Sweep, settings: Settings) -> None:
-        self._sweep, self._began = sweep, settings.began
+    def __init__(self, sweep: Sweep, settings: Settings, rows: list[list[float]]) -> None:
+        self._sweep, self._began, self._rows = sweep, settings.began, rows
+        is_quiet = not sweep.team.leads or (settings.verbose and not settings.progress)
+        self.bar = Progress(False if is_quiet else settings.progress, "solving", "sweeps")
         self.is_on, self._shown = settings.verbose and sweep.team.leads, 0
         if self.is_on:
             problem = sweep.problem
-            rows = sum(node.space.size for node in problem.composed.values())
+            composed = sum(node.space.size for node in problem.composed.values())
             names = "tol", "max_iter", "time_limit", "accelerate"
             print(
                 f"rfbdesign {__version__}",
                 f"problem:  {problem.space.size:,} variables ({problem.space.dtype}), "
                 f"{problem.count:,} terms in A, {problem.forward.m:,} in B, "
                 f"{problem.forward.l:,} in C"
-                + f"; composed rows: {rows:,}"
-                * bool(rows and sweep.team.is_alone),
+                + f"; composed rows: {composed:,}"
+                * bool(composed and sweep.team.is_alone),
                 f"method:   {sweep.n:,} nodes, "
                 + ("adaptive" if settings.adapts else "the plain iteration")
                 + ", a step for each entry" * (problem.metric is not None),
@@ -35,23 +38,25 @@ class Log:
                 flush=True,
             )
 
-    def row(self, number: int, figures: list[float], is_last: bool = False) -> None:
+    def row(self, is_last: bool = False) -> None:
         """At sweeps 1, 2, 5, 10, 20, 50 and so on, and at the last."""
+        number, step = len(self._rows), self._sweep.method.longest_step
         if number > self._shown and (is_last or str(number).rstrip("0") in ("1", "2", "5")):
-            self._shown, step = number, self._sweep.method.longest_step
-            cells = (f"{figure:9.2e}" for figure in (figures[1], figures[0], step, self._seconds))
+            self._shown, (imbalance, spread, *_) = number, self._rows[-1]
+            cells = (f"{figure:9.2e}" for figure in (spread, imbalance, step, self._seconds))
             print(f"{number:8}", *cells, sep="  ", end="s\n", flush=True)
 
-    def change(self, number: int, reason: Reason, accelerator: object) -> None:
+    def change(self, reason: Reason, accelerator: object) -> None:
         if self.is_on:
             name = type(accelerator).__name__.removesuffix("Accelerator") or "Plain"
+            number = len(self._rows) + (reason is Reason.FAILED_STEP)  # which is not yet counted
             step = self._sweep.method.longest_step
             print(f"{number:8}  {name} steps of size {step:.2e}: {reason.value}", flush=True)
 
-    def end(self, rows: list[list[float]], ending: Ending) -> None:
+    def end(self, ending: Ending) -> None:
         if self.is_on:
-            self.row(len(rows), rows[-1] if rows else [], is_last=True)
-            summary = f"{ending.status}, after {len(rows):,} sweeps and {self._seconds:.3g} s"
+            self.row(is_last=True)
+            summary = f"{ending.status}, after {len(self._rows):,} sweeps and {self._seconds:.3g} s"
             print(f"\nstatus:   {summary}\n{ending.message}", flush=True)
 
     @property

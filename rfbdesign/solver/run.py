@@ -9,9 +9,7 @@ import numpy as np
 
 from ..bundle import Design
 from ..constants import Array, check_positive
-from ..progress import Progress
 from .adaptation.controller import Controller
-from .adaptation.epoch import Reason
 from .adaptation.tuning import Tuning
 from .best import Best
 from .checkpoint import Checkpoint
@@ -19,9 +17,8 @@ from .log import Log
 from .problem.calls import NonFinite
 from .problem.watch import Watch
 from .settings import Settings
-from .solution import History, Iterate, Solution
+from .solution import Ending, History, Iterate, Solution
 from .sweeps.base import Stats, Sweep
-from .termination.ending import Ending
 from .termination.schedule import Termination
 from .warm_start import WarmStart, restore, warm_start_of
 
@@ -47,16 +44,14 @@ class Run:
     ) -> None:
         self.sweep, self._settings, self.rows = sweep, settings, rows
         self._estimates, self._checkpoint = tuning.estimates, checkpoint
-        self.watch, self._log = Watch(sweep.problem), Log(sweep, settings)
-        self.controller = Controller(sweep, tuning, self.watch, start, settings, self._report)
+        self.watch, self.log = Watch(sweep.problem), Log(sweep, settings, rows)
+        self.controller = Controller(sweep, tuning, self.watch, start, settings, self.log.change)
         restore(sweep, start)
         self.termination = Termination(
             sweep, tuning.equilibration, self.watch, start, settings.tol, settings.adapts
         )
         self.u, self.best = sweep.problem.to_u(start.x), Best(sweep, settings)
         self.stats: Stats | None = None
-        is_quiet = not sweep.team.leads or (settings.verbose and not settings.progress)
-        self.bar = Progress(False if is_quiet else settings.progress, "solving", "sweeps")
         self._has_callback = any(sweep.team.allgather(lambda: settings.callback is not None))
 
     def record(self, stats: Stats | None, ending: Ending | None) -> None:
@@ -67,19 +62,14 @@ class Run:
             # Each residual is relative to its own scale, or to itself if that is larger.
             imbalance = stats.imbalance and stats.imbalance / max(stats.total, stats.imbalance)
             spread = stats.spread and stats.spread / max(stats.size, stats.spread)
-            row = [imbalance, spread, stats.residual, self.sweep.scale]
+            rows.append([imbalance, spread, stats.residual, self.sweep.scale])
         else:
-            row = rows[-1] if rows else [1.0] * 4
-        rows.append(row)
-        self.bar.step(imbalance=row[0], spread=row[1])
-        if self._log.is_on:
-            self._log.row(len(rows), row)
+            rows.append(rows[-1] if rows else [1.0] * 4)
+        self.log.bar.step(imbalance=rows[-1][0], spread=rows[-1][1])
+        if self.log.is_on:
+            self.log.row()
         if len(rows) <= 2:
             self.sweep.problem.agree_on_accuracy()
-
-    def _report(self, reason: Reason) -> None:
-        number = len(self.rows) + (reason is Reason.FAILED_STEP)  # whose sweep is not yet counted
-        self._log.change(number, reason, self.controller.accelerator)
 
     def _history(self) -> History:
         return History(*np.array(self.rows).reshape(-1, 4).T)
@@ -88,10 +78,9 @@ class Run:
         """The relaxation of the step after the last sweep."""
         relaxation, k = self._settings.relaxation, len(self.rows) - 1
         if callable(relaxation):
-            checked = self.sweep.team.allgather(
+            return self.sweep.team.allgather(
                 lambda: check_positive(relaxation(k), f"relaxation({k})", 1.0)
-            )
-            return checked[0]
+            )[0]
         return float(relaxation[k if k < len(relaxation) else -1])
 
     def calls_back(self) -> bool:
@@ -123,8 +112,7 @@ class Run:
         """The state on trial stays so, while the file gets the plain step's."""
         if self._checkpoint and self._checkpoint.is_due(len(self.rows)):
             state = self.sweep.state.copy()
-            if self.controller.accelerator.on_trial:
-                self.controller.accelerator.retreat()
+            self.controller.accelerator.retreat()
             self._save(None)
             self.sweep.state[:] = state
 
@@ -153,7 +141,7 @@ class Run:
                 message=f"{ending.message} x is the best point, that of sweep {best.sweep}, with "
                 f"imbalance {row[0]:.1e} and spread {row[1]:.1e}."
             )
-        self._log.end(self.rows, ending)
+        self.log.end(ending)
         sigma, L = self._estimates.found()
         outcome = problem.space.shaped(x), status, ending.message, len(self.rows), self._history()
         return Solution(*outcome, partial(design, sigma, L), start, duals, sigma, L)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from ..constants import Array
 from ..operators.space import Vector
 from .sweeps.base import Sweep
 from .warm_start import WarmStart
+
+
+class Ending(NamedTuple):
+    """A verdict. `message` gives the evidence or the remedy. `u`, if any, is the answer."""
+
+    status: str
+    message: str
+    u: Vector | None = None
 
 
 class Iterate:

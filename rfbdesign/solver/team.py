@@ -1,42 +1,36 @@
 """What the solver asks of the processes that share a run. Here there is just one."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import TypeVar
-
-from ..constants import Array
-from ..operators.space import Vector
 
 T = TypeVar("T")
 
 
 class Team:
-    """Every process calls these methods in the same order."""
+    """Every process calls these methods in the same order. An error on one is raised on all."""
 
-    leads = True  # one process writes files and shows progress
-    is_alone = True
+    leads = is_alone = True  # the leader writes files and shows progress
 
-    def allreduce(self, partial: Array) -> Array:
-        """The sum over the processes."""
+    def allreduce(self, partial: T) -> T:
+        """The sum over the processes of a number, a tuple of numbers or an array."""
         return partial
 
-    def allgather(self, action: Callable[[], T]) -> list[T]:
-        """Every process's result of `action`. If it raises on one, this raises on all."""
-        return [action()]
-
-    def concatenate(self, action: Callable[[], Iterable[T]]) -> list[T]:
-        """As `allgather`, for results that are collections: all their items, in one list."""
-        return [item for items in self.allgather(action) for item in items]
-
     def together(self, action: Callable[[], T]) -> T:
-        """As `allgather`, but a process gets only its own result, which is sent nowhere."""
+        """This process's result of `action`, which is sent nowhere."""
         return action()
 
-    def collect(self, own: Mapping[int, Vector], whole: Mapping[int, Vector]) -> None:
-        """Copy each process's `own` vectors, by node, into the leader's `whole`."""
-        for node, vector in own.items():
-            whole[node][:] = vector
+    def allgather(self, action: Callable[[], T]) -> list[T]:
+        """Every process's result of `action`."""
+        return [action()]
 
-    def distribute(self, whole: Mapping[int, Vector], own: Mapping[int, Vector]) -> None:
-        """The reverse of `collect`."""
-        for node, vector in own.items():
-            vector[:] = whole[node]
+    def concatenate(self, items: Iterable[T]) -> list[T]:
+        """Every process's items in one list. A generator of them may call the user's code."""
+        return [item for own in self.allgather(lambda: list(items)) for item in own]
+
+    def gather(self, value: T, action: Callable[[list[T]], object]) -> None:
+        """The leader alone acts on every process's `value`, which may be large."""
+        action([value])
+
+    def scatter(self, action: Callable[[], list[T]]) -> T:
+        """This process's item of the list that the leader alone makes."""
+        return action()[0]

@@ -45,14 +45,14 @@ def restore(sweep: Sweep, warm_start: WarmStart) -> None:
     lengths = {i: node.space.length for i, node in problem.composed.items()}
     saved = {i: vector.size for i, vector in warm_start.dual_vectors.items()}
     fits = all(sweep.team.allgather(lambda: warm_start.nodes == sweep.nodes and saved == lengths))
-    sweep.z[:] = 0
+
+    def restore_dual_vectors() -> None:
+        for i, node in problem.composed.items():
+            node.restore(warm_start.dual_vectors[i])
+
+    sweep.state[:] = 0
     if fits and (subgradients := warm_start.subgradients) is not None:
         w = subgradients if problem.metric is None else subgradients * problem.metric
         sweep.z[:] = w if method.scheme.lifted else method.scheme.from_lifted(w) / method.root
+        sweep.team.together(restore_dual_vectors)
     add_outer(sweep.z, method.anchor[sweep.rows], problem.to_u(warm_start.x))
-
-    def restore_vectors() -> None:
-        for i, node in problem.composed.items():
-            node.restore(warm_start.dual_vectors[i] if fits else None)
-
-    sweep.team.allgather(restore_vectors)

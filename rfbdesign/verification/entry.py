@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 from ..bundle import ARRAY_NAMES, FIGURES_OF_CONSTANTS, FIGURES_OF_MATRICES, Design, without_figures
 from ..constants import check_positive
-from ..errors import InputError
+from ..errors import InputError, InvalidDesignError
 from ..io.completion import Completed, assemble
-from ..io.files import read
+from ..io.files import load, read
 from .assumption import check_design
 from .kernel import check_laplacian
 from .repair import mend
@@ -43,6 +43,22 @@ def repair(source: Source, /, sigma: Any = None, L: Any = None) -> Design:
     Recorded figures that a change voids, such as `info["rate"]`, are left out.
     """
     return repaired(gather(source, sigma, L))
+
+
+def valid_design(design: Any, constants: str = "its own constants") -> Design:
+    """The `design` argument of whatever runs a method, loaded if need be. It must be valid."""
+    if isinstance(design, str | os.PathLike):
+        design = load(design)
+    elif isinstance(design, Mapping):
+        design = assemble(design, None, None).design
+    elif not isinstance(design, Design):
+        raise InputError(f"design must be a Design or a file's path, not {design!r:.60}.")
+    if not (report := check_design(design)):
+        raise InvalidDesignError(
+            f"design is not valid for {constants}, so the iteration might diverge or reach a wrong "
+            f"point. Mend it with rfbdesign.repair, or make one with design_crfb.\n{report}"
+        )
+    return design
 
 
 def repaired(completed: Completed) -> Design:

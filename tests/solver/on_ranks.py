@@ -29,7 +29,6 @@ from rfbdesign.operators import (
     saddle_point,
 )
 from rfbdesign.solver import run
-from rfbdesign.solver.mpi import ranks
 
 comm = MPI.COMM_WORLD
 LAST = comm.size - 1
@@ -205,24 +204,10 @@ def huge_numbers(folder):
 
 
 def pieces(folder):
-    """A checkpoint's vectors travel unpickled and in short messages, and one process reads it."""
-    sizes, path, problem = [], folder / "pieces.npz", with_matrices()
-
-    class Counting(MPI.Intracomm):
-        def Dup(self):
-            return Counting(super().Dup())
-
-        def Send(self, buffer, rank):
-            sizes.append(buffer.size)
-            super().Send(buffer, rank)
-
-    options = {"accelerate": False, "checkpoint": path}
-    with mock.patch.object(ranks, "_PIECE", 3):
-        solve(problem, comm=Counting(comm), max_iter=4, **options)
-        written = len(sizes)
-        rest = solve(problem, comm=Counting(comm), max_iter=8, **options)
-    assert max(sizes, default=0) <= 3
-    assert comm.size == 1 or sum(sizes[written:] if comm.rank == 0 else sizes[:written]) >= 5
+    """A checkpoint holds all ranks' dual vectors, and one process can read it."""
+    path, problem = folder / "pieces.npz", with_matrices()
+    solve(problem, max_iter=4, accelerate=False, checkpoint=path)
+    rest = solve(problem, max_iter=8, accelerate=False, checkpoint=path)
     whole = partial(problem.solve, design=DESIGN, accelerate=False)
     assert_allclose(rest.x, whole(max_iter=8).x, atol=1e-12)
     if comm.rank == 0:

@@ -17,10 +17,9 @@ import rfbdesign as rfb
 from benchmarks import warm_starts
 from rfbdesign.operators import Affine, Box, Composed, Distance, Hyperplane, LeastSquares, Simplex
 from rfbdesign.solver.adaptation import controller
+from rfbdesign.solver.adaptation.accelerators import HalpernAccelerator, MomentumAccelerator
 from rfbdesign.solver.adaptation.epoch import Epoch, Reason
-from rfbdesign.solver.adaptation.halpern import HalpernAccelerator
 from rfbdesign.solver.adaptation.jumps import Jumps
-from rfbdesign.solver.adaptation.momentum import MomentumAccelerator
 from rfbdesign.solver.adaptation.primal_weight import bounded
 from rfbdesign.solver.log import Log
 from rfbdesign.solver.parameters import PARAMS
@@ -44,7 +43,7 @@ def changes_of(solve, **options):
     """The solution, and each change as its reason and the name of the accelerator after it."""
     changes = []
 
-    def note(log, number, reason, accelerator):
+    def note(log, reason, accelerator):
         changes.append((reason, type(accelerator).__name__.removesuffix("Accelerator")))
 
     with mock.patch.object(Log, "change", note):

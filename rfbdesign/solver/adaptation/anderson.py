@@ -8,8 +8,8 @@ import numpy as np
 from ...anderson import Anderson
 from ..parameters import PARAMS
 from ..sweeps.base import Sweep
+from .accelerators import Accelerator
 from .epoch import Epoch
-from .plain import Accelerator
 
 
 def history_length(state_bytes: int) -> int:
@@ -27,7 +27,6 @@ class AndersonAccelerator(Accelerator):
     boldness = 2.0
 
     def __init__(self, sweep: Sweep) -> None:
-        super().__init__(sweep)
         team, problem, nodes = sweep.team, sweep.problem, sweep.problem.composed.values()
         size = max(team.allgather(lambda: sweep.state.size))
         self._memory, self._period = history_length(size * sweep.state.itemsize), 1
@@ -37,7 +36,7 @@ class AndersonAccelerator(Accelerator):
                 self._memory, self._period, self.boldness = 1, PARAMS.period, Accelerator.boldness
                 self.least_ratio, self.residual_lead = PARAMS.first_ratio, PARAMS.periodic_lead
         self._steps, self._gamma, self._length = 0, 0.0, 0.0  # the last correction's length
-        self.restart()
+        super().__init__(sweep)
 
     @cached_property
     def _anderson(self) -> Anderson:
@@ -60,10 +59,11 @@ class AndersonAccelerator(Accelerator):
         self._stretch = self._relaxation / method.share  # and of z
 
     def retreat(self) -> None:
-        state, primal = self._sweep.state, self._sweep.primal
-        np.multiply(self._anderson.residual, self._gamma / self._relaxation - 1, out=state)
-        state[:primal] = (self._gamma / self._stretch - 1) * self._anderson.residual[:primal]
-        state += self._anderson.plain
+        if self.on_trial:
+            state, primal, mixer = self._sweep.state, self._sweep.primal, self._anderson
+            np.multiply(mixer.residual, self._gamma / self._relaxation - 1, out=state)
+            state[:primal] = (self._gamma / self._stretch - 1) * mixer.residual[:primal]
+            state += mixer.plain
 
     def reject(self) -> None:
         self.retreat()
@@ -91,10 +91,8 @@ class AndersonAccelerator(Accelerator):
         """
         sweep, stretch = self._sweep, self._stretch
         correction, move = sweep.residual, self._anderson.residual
-        overlap, unit = sweep.inner(correction, move, stretch), sweep.inner(move, move, stretch)
-        square = float(correction.dot(correction))
-        if not sweep.team.is_alone:
-            overlap, unit, square = sweep.team.allreduce(np.array([overlap, unit, square])).tolist()
+        inners = sweep.inner(correction, move, stretch), sweep.inner(move, move, stretch)
+        overlap, unit, square = sweep.team.allreduce((*inners, correction.dot(correction)))
         if not (unit and (progress := stretch * (1 - overlap / unit)) >= 0):
             self._anderson.reset()
             self._anderson.correct(sweep.state, move)

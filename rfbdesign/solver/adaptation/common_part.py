@@ -1,7 +1,7 @@
 """Find the planes in which the domains lie, if they cancel most of the forward terms' value."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -17,11 +17,11 @@ from ..problem.problem import Problem
 def remove_common_part(problem: Problem, u: Vector) -> bool:
     """True if the forward terms are from now on restricted to some planes."""
     forward, decade = problem.forward, PARAMS.decade
-    with suppress(Inconclusive):
+    with suppress(Inconclusive), probing():
         for seed in range(PARAMS.rounds if problem.has_forward else 0):
             value, hull = problem.to_x(problem.users_forward(problem.nearby(u, seed))), forward.hull
             value = hull.tangent(value) if hull else value
-            for plane in problem.team.concatenate(partial(_planes, problem, value)):
+            for plane in problem.team.concatenate(_planes(problem, value)):
                 normal = problem.to_x(plane.normal)
                 if not hull or decade * norm(hull.tangent(normal)) > norm(normal):
                     hull = AffineHull([*(hull.planes if hull else ()), plane], problem.metric)
@@ -32,13 +32,11 @@ def remove_common_part(problem: Problem, u: Vector) -> bool:
     return forward.hull is not None
 
 
-@probing()
-def _planes(problem: Problem, value: Array) -> list[Plane]:
+def _planes(problem: Problem, value: Array) -> Iterator[Plane]:
     """For each domain, the part of `value` that it resists from both sides, if that is large.
 
     Both signs of a vector are normals at one point only if the whole domain is orthogonal to it.
     """
-    planes = []
     # Of more terms than this, few could have a tenth of the value each.
     for node in problem.nodes.values() if len(problem.nodes) <= PARAMS.decade**2 else ():
         normal = node.matvec(value.astype(problem.space.real))
@@ -53,5 +51,4 @@ def _planes(problem: Problem, value: Array) -> list[Plane]:
         if sides == 2:
             on_x = problem.to_u(node.rmatvec(normal).astype(float))
             dual = normal * node.rows if isinstance(node, ComposedNode) else problem.to_u(normal)
-            planes.append(Plane(node.index, on_x, float(normal @ centre.astype(float)), dual))
-    return planes
+            yield Plane(node.index, on_x, float(normal @ centre.astype(float)), dual)

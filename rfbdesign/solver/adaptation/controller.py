@@ -14,11 +14,11 @@ from ..problem.watch import SecantPair, Watch
 from ..settings import Settings
 from ..sweeps.base import Stats, Sweep
 from ..warm_start import WarmStart, restore
+from .accelerators import Accelerator
 from .anderson import AndersonAccelerator
 from .domain import margin_is_largest_error, retreat_point
 from .epoch import Epoch, Reason
 from .jumps import Jumps
-from .plain import Accelerator
 from .primal_weight import PrimalWeight, bounded, damped, factor_at_rest
 from .tuning import Tuning
 from .turns import Turns
@@ -38,7 +38,7 @@ class Controller:
         watch: Watch,
         start: WarmStart,
         settings: Settings,
-        report: Callable[[Reason], None],
+        report: Callable[[Reason, Accelerator], None],
     ) -> None:
         self._sweep, self._tuning, self._estimates = sweep, tuning, tuning.estimates
         self._settings, self._report, self._watch, self._x0 = settings, report, watch, start.x
@@ -141,7 +141,7 @@ class Controller:
                 if has_jumped := self._jumps.jump():
                     self.accelerator.restart()
                     self._epoch.last, self._epoch.budget = math.inf, 0.0
-                    self._report(reason)
+                    self._report(reason, self.accelerator)
                 return has_jumped
             case Reason.MARGIN:
                 sweep.problem.forward.domains.margin *= PARAMS.domain_margin
@@ -215,10 +215,10 @@ class Controller:
         self._estimates.were_raised = False
         self.accelerator.restart()
         self._jumps.restart()
-        self._report(reason)
+        self._report(reason, self.accelerator)
 
     def land(self, keep_trial: bool = False) -> None:
         """Leave a state that can be relied on without a further sweep, and free the accelerator."""
-        if self.accelerator.on_trial and not keep_trial:
+        if not keep_trial:
             self.accelerator.retreat()
         self.accelerator = Accelerator(self._sweep)

@@ -1,7 +1,7 @@
 """A first step in the problem's own units, where no constant gives one."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from statistics import median
 
 import numpy as np
@@ -32,7 +32,7 @@ def first_step(problem: Problem, u: Vector, subgradient: float) -> float | None:
     sample = functions[:: len(functions) // PARAMS.first_step_sample + 1]
     ratio = problem.accuracy**-0.9
     for shortest in (ratio**-0.5, ratio**-1.4, ratio**0.4):
-        own = partial(_steps_to_minimisers, sample, inside, shortest, ratio, problem.accuracy)
+        own = _steps_to_minimisers(sample, inside, shortest, ratio, problem.accuracy)
         if steps := steps + problem.team.concatenate(own):
             return median(steps)
     return None
@@ -40,8 +40,7 @@ def first_step(problem: Problem, u: Vector, subgradient: float) -> float | None:
 
 def _steps_to_minimisers(
     nodes: list[Node], u: Vector, shortest: float, ratio: float, accuracy: float
-) -> list[float]:
-    steps = []
+) -> Iterator[float]:
     for node in nodes:
         with suppress(Inconclusive), probing():
             q = node.matvec(u)
@@ -51,5 +50,4 @@ def _steps_to_minimisers(
                 # An outlier must not set the step for all entries.
                 gain = min(norm(far) / norm(near), 10 * np.median(abs(far[moves] / near[moves])))
                 if 10 < gain < 0.5 * ratio:
-                    steps.append(PARAMS.first_step_share * shortest * float(gain))
-    return steps
+                    yield PARAMS.first_step_share * shortest * float(gain)

@@ -4,8 +4,6 @@ A constant residual means that the solution is many steps away, or that there is
 quadruple the distance covered get there in a number of sweeps logarithmic in that distance.
 """
 
-import numpy as np
-
 from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 
@@ -66,8 +64,8 @@ class Jumps:
         sweep = self._sweep
         path, direction = (sweep.state - self._origin) / self._last, sweep.residual / self._last
         direction[sweep.primal :] *= sweep.method.share
-        products = np.array([path @ path, path @ direction, direction @ direction], float)
-        square, overlap, unit = sweep.team.allreduce(products).tolist()
+        products = float(path @ path), float(path @ direction), float(direction @ direction)
+        square, overlap, unit = sweep.team.allreduce(products)
         # Many more steps out, rounding would swamp the residual.
         is_resolved = 0 < square * sweep.problem.resolution**2 <= unit
         return float(overlap / (square * unit) ** 0.5) if is_resolved else 0.0

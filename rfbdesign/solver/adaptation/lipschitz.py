@@ -54,7 +54,7 @@ class LipschitzEstimates:
             self.safe, tight = declared * scaling.max() ** 2, np.zeros_like(tight)
             terms = problem.forward.terms.items()
             own = ((j, t.scaled_slope(problem.space, scaling, j < self._m)) for j, t in terms)
-            for j, estimate in problem.team.concatenate(lambda: list(own)):
+            for j, estimate in problem.team.concatenate(own):
                 if estimate is not None:
                     self.safe[j], tight[j] = min(estimate, self.safe[j]), True
         self.safe[self.safe <= 1.001 * SMALLEST_CONSTANT] = 0.0  # what a zero matrix declares
@@ -66,7 +66,7 @@ class LipschitzEstimates:
         """Take the Lipschitz estimates of `operators` from a few calls near `u`."""
         own = ((j, self._probed(j, u)) for j in operators if j in self._problem.forward.terms)
         lipschitz = self.lipschitz.copy()
-        for j, estimate in self._problem.team.concatenate(lambda: list(own)):
+        for j, estimate in self._problem.team.concatenate(own):
             lipschitz[j] = PARAMS.lipschitz_margin * estimate
         self.use(lipschitz)
 

@@ -13,11 +13,11 @@ from ..problem.equilibration import Equilibration
 from ..problem.problem import Problem
 from ..sweeps.base import Stats, Sweep
 from ..warm_start import WarmStart, restore, warm_start_of
+from .accelerators import Accelerator
 from .common_part import remove_common_part
 from .first_step import first_step
 from .lipschitz import LipschitzEstimates
 from .metric import differs, metric_for, use_units
-from .plain import Accelerator
 
 _FLAT = 1e-30  # a Lipschitz estimate whose steps would overflow in single precision
 

@@ -5,10 +5,8 @@ import math
 from ...operators.space import norm
 from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
+from .accelerators import Accelerator, HalpernAccelerator, MomentumAccelerator
 from .anderson import AndersonAccelerator
-from .halpern import HalpernAccelerator
-from .momentum import MomentumAccelerator
-from .plain import Accelerator
 
 
 class Turns:

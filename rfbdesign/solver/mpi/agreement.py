@@ -29,12 +29,9 @@ def indexed(terms: Any, name: str, count: int) -> dict[int, Any]:
     return held
 
 
-def owners(held: list[list[int]], name: str, count: int) -> list[int]:
+def owners(held: list[set[int]], name: str, count: int) -> list[int]:
     """The one rank that holds each operator, from the indices that each rank holds."""
-    holders: list[list[int]] = [[] for _ in range(count)]
-    for rank, indices in enumerate(held):
-        for index in indices:
-            holders[index].append(rank)
+    holders = [[rank for rank, own in enumerate(held) if index in own] for index in range(count)]
     for index, ranks in enumerate(holders):
         if len(ranks) != 1:
             who = f"ranks {ranks[0]} and {ranks[1]}" if ranks else "no rank"
@@ -48,7 +45,7 @@ def fingerprint(
 ) -> dict[str, Any]:
     """What must be the same on every rank, by the name of its argument."""
     return {
-        "design": _digest(*(getattr(design, name) for name in ARRAY_NAMES)),
+        "design": [_digest(getattr(design, name)) for name in ARRAY_NAMES],
         "x0": (space, _digest(start.x), start.laplacian_trace),
         "relaxation": callable(settings.relaxation) or settings.relaxation,
         "checkpoint": settings.checkpoint is None,
@@ -68,8 +65,5 @@ def require_same(fingerprints: list[dict[str, Any]]) -> None:
                 )
 
 
-def _digest(*arrays: Any) -> bytes:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(repr(array.shape).encode() + (array + 0.0).tobytes())  # -0 is 0
-    return digest.digest()
+def _digest(array: Any) -> object:
+    return array.shape, hashlib.sha256((array + 0.0).tobytes()).digest()  # -0 is 0

@@ -5,22 +5,19 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ...bundle import Design
 from ...errors import InputError, RFBDesignError
-from ...operators.space import Space
-from ..launch import launch, starting_point
+from ...verification.entry import valid_design
+from ..launch import for_constants, launch, starting_point
 from ..method import DenseScheme
-from ..problem.calls import Calls
 from ..problem.forward import ForwardTerms
-from ..problem.nodes import Node
 from ..problem.placement import in_given_order
 from ..problem.problem import Problem
 from ..settings import Relaxation, Settings
 from ..solution import Iterate, Solution
-from ..user_design import checked_design, for_constants
-from ..warm_start import WarmStart
 from .agreement import fingerprint, indexed, owners, require_same
 from .plan import plan_sweep
 from .ranks import Ranks
@@ -59,26 +56,23 @@ def solve_mpi(
     `solution.duals` has None for the terms that other ranks hold.
     """
 
-    def prepare() -> tuple[
-        Settings, Space, WarmStart, Design, Calls, ForwardTerms, dict[int, Node]
-    ]:
+    def prepare() -> Any:
         options = callback, progress, checkpoint, checkpoint_every, verbose, time_limit
         settings = Settings(tol, max_iter, relaxation, accelerate, *options, bool(accelerate))
-        space, start = starting_point(x0)
-        given, calls = checked_design(design), Calls(space)
+        (calls, start), given = starting_point(x0), valid_design(design)
         held = indexed(A, "A", given.n), indexed(B, "B", given.m), indexed(C, "C", given.l)
-        forward = ForwardTerms(*held[1:], given.m, given.l, space, calls)
+        forward = ForwardTerms(*held[1:], given.m, given.l, calls)
         given = for_constants(given, forward, sigma, L)
-        return settings, space, start, given, calls, forward, in_given_order(held[0], space, calls)
+        return settings, start, given, held, forward, calls, in_given_order(held[0], calls)
 
     with _joined(comm) as ranks:
-        settings, space, start, agreed, calls, forward, nodes = ranks.together(prepare)
-        require_same(ranks.allgather(lambda: fingerprint(agreed, space, start, settings)))
-        operators, m = ranks.allgather(lambda: list(forward.terms)), agreed.m
-        of_A = owners(ranks.allgather(lambda: list(nodes)), "A", agreed.n)
-        of_B = owners([[j for j in held if j < m] for held in operators], "B", m)
-        of_C = owners([[j - m for j in held if j >= m] for held in operators], "C", agreed.l)
-        problem = Problem(space, calls, nodes, forward, (agreed.sigma, agreed.L), ranks, agreed.n)
+        settings, start, agreed, held, forward, calls, nodes = ranks.together(prepare)
+        require_same(ranks.allgather(lambda: fingerprint(agreed, calls.space, start, settings)))
+        kinds = zip("ABC", (nodes, *held[1:]), (agreed.n, agreed.m, agreed.l), strict=True)
+        of_A, of_B, of_C = (
+            owners(ranks.allgather(partial(set, own)), name, count) for name, own, count in kinds
+        )
+        problem = Problem(calls, nodes, forward, (agreed.sigma, agreed.L), ranks, agreed.n)
         plan, scheme = plan_sweep(agreed, of_A, of_B + of_C), DenseScheme(agreed, True)
         sweep = ranks.together(lambda: RankSweep(problem, scheme, ranks, plan))
         return launch(problem, agreed.n, lambda _: sweep, agreed, start, settings)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,10 +31,8 @@ def plan_sweep(design: Design, node_ranks: list[int], forward_ranks: list[int]) 
     tasks = []
     for i, due in enumerate(evaluations(Routing.of(design))):
         for evaluation in due:
-            by_rank = defaultdict(list)
-            for j in evaluation.operators:
-                by_rank[forward_ranks[j]].append(j)
-            for rank, operators in by_rank.items():
+            for rank in dict.fromkeys(forward_ranks[j] for j in evaluation.operators):
+                operators = [j for j in evaluation.operators if forward_ranks[j] == rank]
                 tasks.append(Task(rank, None, operators, _weighted(nodes, evaluation.read)))
                 for node, weight in _weighted(nodes, evaluation.write).items():
                     node.inputs[tasks[-1]] = -weight

@@ -78,8 +78,10 @@ class RankSweep(Sweep):
                     if task.node is None:
                         forward += self.problem.forward.evaluate(task.operators, argument, out)
                     else:
-                        step = float(self.method.steps[task.node])
-                        node = self.problem.nodes[task.node]
+                        node, step = (
+                            self.problem.nodes[task.node],
+                            self.method.steps.item(task.node),
+                        )
                         resolvents += node.resolve(out, argument(), step)
                 except BaseException as raised:
                     error, failed_at = raised, place
@@ -88,27 +90,21 @@ class RankSweep(Sweep):
             sends += [comm.Isend(out, rank) for rank in task.readers - {ranks.rank}]
         for request in (*awaited.values(), *sends):
             request.Wait()
-        stats, failures = self._measure(resolvents, forward, error is not None)
-        if failures:
+        # Every rank must decide on the very same figures, so they all pass through one table.
+        table = np.empty((comm.size, 7))
+        comm.Allgather(np.array([*self._measure(), resolvents, forward, error is not None]), table)
+        if table[:, -1].any():
             ranks.raise_first(error, failed_at)
-        return stats
+        (size, imbalance), sums = table[0, :2].tolist(), table[:, 4:6].sum(axis=0).tolist()
+        return self._stats(size, norm(table[:, 2]), imbalance, norm(table[:, 3]), *sums)
 
-    def _measure(self, resolvents: float, forward: float, failed: bool) -> tuple[Stats, bool]:
-        ranks, own = self._ranks, len(self.nodes)
+    def _measure(self) -> tuple[float, ...]:
+        """The size and the imbalance, and this rank's parts of the spread and the residual."""
         self._summarise(self.points, self._partial)
-        ranks.comm.Allreduce(self._partial, self._summary)
-        spread = 0.0
+        self._ranks.comm.Allreduce(self._partial, self._summary)
+        distances, own = 0.0, len(self.nodes)
         for block in column_blocks(len(self._held_nodes), self.mean.size) if own else ():
             away = self._work[: len(self._held_nodes), block] - self.mean[block]
-            spread = math.hypot(spread, norm(away[:own].reshape(-1)))
+            distances = math.hypot(distances, norm(away[:own]))
             self._descend(away, self.g[:, block])
-        # Every rank must decide on the very same figures, so they all pass through one sum.
-        table = np.zeros((6, ranks.size))
-        shared = [norm(row) if ranks.leads else 0.0 for row in self._summary]
-        residuals = (0.0, 0.0) if failed else self._residuals(spread, norm(self.g))
-        table[:, ranks.rank] = *shared, *residuals, resolvents, forward
-        figures = ranks.allreduce(np.append(table, failed))
-        table = figures[:-1].reshape(table.shape)
-        size, imbalance, spread, residual = map(norm, table[:4])
-        resolvents, forward = table[4:].sum(axis=1).tolist()
-        return self._stats(size, spread, imbalance, residual, resolvents, forward), figures[-1] > 0
+        return norm(self.mean), norm(self.imbalance), *self._residuals(distances, norm(self.g))

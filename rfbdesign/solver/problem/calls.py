@@ -42,10 +42,10 @@ def probing() -> Iterator[None]:
 
 
 class Calls:
-    """Wraps operators, and notes the lowest precision in which any has answered."""
+    """Wraps the operators of an x in `space`, and notes the lowest precision of their answers."""
 
     def __init__(self, space: Space) -> None:
-        self.accuracy = float(np.finfo(space.real).eps)
+        self.space, self.accuracy = space, float(np.finfo(space.real).eps)
         self.empty_duals: dict[int, Vector] = {}  # of the A terms that act on no entries
 
     def allow_for(self, accuracy: float) -> None:

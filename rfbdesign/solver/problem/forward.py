@@ -10,7 +10,7 @@ import numpy as np
 from ...constants import Array, check_constants
 from ...errors import InputError
 from ...operators.adapters import ForwardTerm
-from ...operators.space import Space, Vector, norm
+from ...operators.space import Vector, norm
 from .affine_hull import AffineHull
 from .calls import Calls, NonFinite, is_out_of_domain
 from .domains import DomainProjections
@@ -23,13 +23,14 @@ class ForwardTerms:
     """
 
     def __init__(
-        self, B: Mapping[int, Any], C: Mapping[int, Any], m: int, l: int, space: Space, calls: Calls
+        self, B: Mapping[int, Any], C: Mapping[int, Any], m: int, l: int, calls: Calls
     ) -> None:
         self.m, self.l = m, l
         given = {**B, **{m + j: term for j, term in C.items()}}
         self.terms = {j: ForwardTerm(term, self.name(j)) for j, term in given.items()}
         self.calls = {
-            j: calls.wrap(t.function(space), t.name, space) for j, t in self.terms.items()
+            j: calls.wrap(t.function(calls.space), t.name, calls.space)
+            for j, t in self.terms.items()
         }
         self.metric: Vector | None = None
         self.domains, self.forgives = DomainProjections(), False

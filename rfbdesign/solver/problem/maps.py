@@ -1,28 +1,16 @@
 """Affine maps made of others: a choice of entries, one map after another, and maps side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...causality import Indices
+from ...operators.linear_map import LinearMap
 from ...operators.space import Space, Vector
-
-
-class Map(Protocol):
-    """What a `LinearMap` offers. Products are on flat real views, and are the caller's."""
-
-    range: Space
-    offset: Vector | None
-
-    @property
-    def apply(self) -> Any: ...
-
-    @property
-    def adjoint(self) -> Any: ...
-
-    def magnitudes(self) -> Any: ...
 
 
 class Selection:
@@ -55,7 +43,8 @@ class Chain:
 
     def __init__(self, first: Map, second: Map) -> None:
         self._first, self._second = first, second
-        self.range, self.offset = second.range, second.offset
+        self.range: Space = second.range
+        self.offset: Vector | None = second.offset
         if first.offset is not None:
             self.offset = second.apply(first.offset) + (0 if self.offset is None else self.offset)
 
@@ -79,7 +68,7 @@ class BlockDiagonal:
         self._maps, self._spaces = maps, spaces
         self._ranges = [m.range if m else space for m, space in zip(maps, spaces, strict=True)]
         self._inputs, self._outputs = consecutive(spaces), consecutive(self._ranges)
-        self.range = Space((self._outputs[-1].stop,), spaces[0].real)
+        self.range: Space = Space((self._outputs[-1].stop,), spaces[0].real)
         self.offset: Vector | None = np.zeros(self.range.length, self.range.real)
         for block, output in zip(maps, self._outputs, strict=True):
             if block and block.offset is not None:
@@ -103,6 +92,10 @@ class BlockDiagonal:
             # The range is real, so a complex entry has two rows.
             blocks.append(sparse.kron(sizes, np.ones((2, 1))) if image.dtype.kind == "c" else sizes)
         return sparse.csr_array(sparse.block_diag(blocks))
+
+
+# Each has a `range` and an `offset`. Its products are on flat real views, and are the caller's.
+Map: TypeAlias = LinearMap | Selection | Chain | BlockDiagonal
 
 
 def consecutive(spaces: Sequence[Space]) -> list[slice]:

@@ -161,13 +161,10 @@ class ComposedNode(Node):
         """The state's v, in the user's units."""
         return self._v * (self.rows / self.weight)
 
-    def restore(self, dual_vector: Vector | None) -> None:
-        """Put a v in the user's units into the state; None stands for zero."""
-        if dual_vector is None:
-            self._v[:] = self._adjoint_v[:] = 0
-        else:
-            self._v[:] = dual_vector * (self.weight / self.rows)
-            self._adjoint_v[:] = self.rmatvec(self._v)
+    def restore(self, dual_vector: Vector) -> None:
+        """The reverse of `dual_vector`."""
+        self._v[:] = dual_vector * (self.weight / self.rows)
+        self._adjoint_v[:] = self.rmatvec(self._v)
 
     @property
     def scaled_offset(self) -> Vector:

@@ -18,29 +18,31 @@ from .nodes import ComposedNode, Node
 from .offsets import finite_offset, require_flat
 
 
-def in_given_order(A: Mapping[int, Any], space: Space, calls: Calls) -> dict[int, Node]:
+def in_given_order(A: Mapping[int, Any], calls: Calls) -> dict[int, Node]:
     """For a user's design: A[i] is node i."""
-    bound = {i: _bound(term, i, space, calls) for i, term in A.items()}
-    return {i: gathered([b], space) if isinstance(b, Piece) else b for i, b in bound.items() if b}
+    bound = {i: _bound(term, i, calls) for i, term in A.items()}
+    return {
+        i: gathered([b], calls.space) if isinstance(b, Piece) else b for i, b in bound.items() if b
+    }
 
 
-def in_best_order(A: list[Any], space: Space, calls: Calls, has_C: bool) -> dict[int, Node]:
+def in_best_order(A: list[Any], calls: Calls, has_C: bool) -> dict[int, Node]:
     """For the solver's own design: all local terms share a node, and composed ones come last.
 
     Forward operators read the early nodes, whose results then lie in their terms' domains.
     """
-    bound = [b for i, term in enumerate(A) if (b := _bound(term, i, space, calls))]
+    bound = [b for i, term in enumerate(A) if (b := _bound(term, i, calls))]
     nodes = [b for b in bound if isinstance(b, Node)]
     if len(nodes) < len(bound):
-        nodes.append(gathered([b for b in bound if isinstance(b, Piece)], space))
+        nodes.append(gathered([b for b in bound if isinstance(b, Piece)], calls.space))
     nodes.sort(key=lambda node: isinstance(node, ComposedNode))
     # Of three nodes, the middle one has the say in where a C is evaluated the second time.
     return dict(enumerate(nodes, start=int(len(nodes) == 1 and has_C)))
 
 
-def _bound(term: Any, index: int, space: Space, calls: Calls) -> Node | Piece | None:
+def _bound(term: Any, index: int, calls: Calls) -> Node | Piece | None:
     """Unwrap A[index] down to the term that has a prox. One that sees no entries needs no node."""
-    name, entries = f"A[{index}]", None
+    name, space, entries = f"A[{index}]", calls.space, None
     matrix: Map | None = None
     while isinstance(term := expanded(term, space), Composed | Local):
         if isinstance(term, Local) and matrix is None:

@@ -3,21 +3,19 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
 from ...constants import Array
-from ...operators.space import Space, Vector, norm
+from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..team import Team
 from .affine_hull import AffineHull
-from .calls import Calls, NonFinite, probing
+from .calls import Calls, Inconclusive, probing
 from .domains import Projection
 from .forward import ForwardTerms
 from .nodes import ComposedNode, Node
-
-T = TypeVar("T", float, Array)
 
 
 class Problem:
@@ -30,7 +28,6 @@ class Problem:
 
     def __init__(
         self,
-        space: Space,
         calls: Calls,
         nodes: dict[int, Node],
         forward: ForwardTerms,
@@ -38,19 +35,19 @@ class Problem:
         team: Team,
         count: int,
     ) -> None:
-        self.space, self.nodes, self.forward, self.team = space, nodes, forward, team
+        self.space, self.nodes, self.forward, self.team = calls.space, nodes, forward, team
         (self.sigma, self.L), self.count = constants, count
         self.declared = np.concatenate([1 / self.sigma, self.L])
         self.composed = {i: node for i, node in nodes.items() if isinstance(node, ComposedNode)}
         self.plain = {i: node for i, node in nodes.items() if i not in self.composed}
         self.metric: Vector | None = None
         self._calls, self.empty_duals = calls, calls.empty_duals
-        composed = team.concatenate(lambda: list(self.composed))
+        composed = team.concatenate(self.composed)
         self.has_composed, self.has_forward = bool(composed), bool(self.declared.size)
         # x is the mean of these nodes' results. A composed node's meets no constraint exactly.
-        self.answering = team.concatenate(lambda: list(self.plain)) or composed
+        self.answering = team.concatenate(self.plain) or composed
         bare = [node.index for node in self.plain.values() if not node.entrywise]
-        self.first_bare = min(team.concatenate(lambda: bare[:1]), default=None)
+        self.first_bare = min(team.concatenate(bare[:1]), default=None)
         self.agree_on_accuracy()
 
     def agree_on_accuracy(self) -> None:
@@ -93,18 +90,16 @@ class Problem:
     def to_u(self, x: Vector) -> Vector:
         return x.copy() if self.metric is None else x / self.metric
 
-    def probe(self, action: Callable[[], T]) -> T:
+    def probe(self, action: Callable[[], Any]) -> Any:
         """The sum over the processes of a probe's result. Raises `Inconclusive` if it fails."""
 
-        def finite() -> T:
+        def finite() -> Any:
             with probing():
-                if not np.isfinite(result := action()).all():
-                    raise NonFinite
-                return result
+                if np.isfinite(result := action()).all():
+                    return result
+            raise Inconclusive
 
-        result = self.team.together(finite)
-        total = self.team.allreduce(np.atleast_1d(np.asarray(result, float)))
-        return total if np.ndim(result) else float(total[0])  # type: ignore[return-value]
+        return self.team.allreduce(self.team.together(finite))
 
     def projections(self, step: float) -> Iterator[Projection]:
         """On the domains of the terms that have a prox."""

@@ -1,6 +1,7 @@
 """Record what the forward operators do along the way, a few of them at a time."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -76,23 +77,21 @@ class Watch:
 
     def secant_pairs(self) -> list[SecantPair]:
         """Those of the last sweep, from all processes."""
-        return self._problem.team.concatenate(self._compared) if self._is_on else []
+        return self._problem.team.concatenate(self._compared()) if self._is_on else []
 
     def between(self, u: Vector, other: Vector) -> list[SecantPair]:
         """A secant pair of every operator between two points, by calls of its own."""
 
-        def own() -> list[SecantPair]:
-            found = []
+        def own() -> Iterator[SecantPair]:
             for j in list(self._queue):
                 self._choose([j])
                 for point in (u, other):
                     self._calls[j](self._problem.to_x(point))
-                found += self._compared()
+                yield from self._compared()
             self._choose([])
             self._is_on = False
-            return found
 
-        return self._problem.team.concatenate(own)
+        return self._problem.team.concatenate(own())
 
     def _compared(self) -> list[SecantPair]:
         records, metric = self._records[: len(self._watched)], self._problem.metric

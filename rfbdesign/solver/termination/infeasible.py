@@ -6,6 +6,7 @@ Project any points q_i on the domains, to p_i, and let a_i = q_i - p_i. Every co
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, probing
 from ..problem.nodes import ComposedNode, Node
+from ..solution import Ending
 from ..sweeps.base import Stats, Sweep
 from .evidence import on_entries
 
@@ -41,9 +43,7 @@ def may_be_apart(sweep: Sweep) -> bool:
             count += (1 + isinstance(node, ComposedNode)) * is_edge
         return count
 
-    with suppress(Inconclusive):
-        return sweep.problem.probe(edges) > 1
-    return True
+    return sweep.problem.probe(edges) > 1
 
 
 def separation(sweep: Sweep, stats: Stats) -> Separation:
@@ -54,7 +54,7 @@ def separation(sweep: Sweep, stats: Stats) -> Separation:
     with suppress(Inconclusive):
         for _ in range(PARAMS.rounds):
             sums = problem.probe(partial(_improve, planes, sweep, extent, factor, shares))
-            remainder, plain, sizes, margin, error = *sums[:3], sums[3, 0], sums[4, 0]
+            (remainder, plain, sizes), (margin, error) = sums[:3], sums[3:, 0]
             if (
                 not (whole := norm(sizes))
                 or (left := (norm(remainder) + error) / whole) > least / 2
@@ -107,11 +107,11 @@ def _improve(
     return sums
 
 
-def empty_row(sweep: Sweep) -> str:
-    """The name of a term, if any, that allows no value of its matrix's rows of zeros."""
+def empty_row(sweep: Sweep) -> Ending | None:
+    """A term that allows no value of its matrix's rows of zeros."""
     problem, step = sweep.problem, sweep.method.longest_step
 
-    def own() -> str:
+    def culprits() -> Iterator[str]:
         noise = np.random.default_rng(0).standard_normal(sweep.mean.size, sweep.mean.dtype)
         for node in problem.composed.values():
             if node.entries is not None and (is_empty := node.matvec(noise) == 0).any():
@@ -121,7 +121,12 @@ def empty_row(sweep: Sweep) -> str:
                     moves = np.abs(node.inner.project(z, step) - z)
                     is_moved = moves > problem.resolution * np.abs(z)
                     if is_moved.any() and not moves[~is_empty].any():
-                        return node.inner.name_at(int(is_moved.argmax()))
-        return ""
+                        yield node.inner.name_at(int(is_moved.argmax()))
 
-    return max(problem.team.allgather(own))
+    if not (found := problem.team.concatenate(culprits())):
+        return None
+    return Ending(
+        "infeasible",
+        f"The matrix of {found[0]} has a row of zeros, whose value the term does not allow, "
+        "whatever x is. Check that row, its offset and its bounds.",
+    )

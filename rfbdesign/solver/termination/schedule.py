@@ -1,20 +1,24 @@
 """When to look for which evidence."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
+from ..problem.calls import Inconclusive
 from ..problem.equilibration import Equilibration
 from ..problem.watch import Watch
-from ..solution import History
+from ..solution import Ending, History
 from ..sweeps.base import Stats, Sweep
 from ..warm_start import WarmStart
-from . import converged, diverged, ending, infeasible, unbounded, undecided, zero
-from .ending import Ending
+from . import converged, infeasible, unbounded, undecided, zero
+from .evidence import Evidence
+from .faults import Declarations, expansive_prox
 from .remaining import Trail
-from .wrong_constant import Declarations
+
+_CONVERGED = "Converged to a tolerance of {:.2g}."
 
 
 class Termination:
@@ -47,10 +51,14 @@ class Termination:
 
     def verdict(self, stats: Stats, last_u: Vector, sweeps: int) -> Ending | None:
         """`last_u` is the mean of the sweep that counted before."""
-        found = self._growth(stats, last_u) or (
-            self._convergence(stats, sweeps) if self._tol else None
-        )
-        return found or (self._inquiry(stats, sweeps) if self._inquires else None)
+        try:
+            return (
+                self._growth(stats, last_u)
+                or (self._convergence(stats, sweeps) if self._tol else None)
+                or (self._inquiry(stats, sweeps) if self._inquires else None)
+            )
+        except Inconclusive:  # a probe that fails is no evidence
+            return None
 
     def _growth(self, stats: Stats, last_u: Vector) -> Ending | None:
         """With true constants and true proxes, the residual stays bounded."""
@@ -60,7 +68,7 @@ class Termination:
             return None
         self._audited_residual = stats.residual
         found = self.declarations.contradiction(self._watch.between(last_u, self._sweep.mean))
-        return found or diverged.expansive_prox(self._sweep)
+        return found or expansive_prox(self._sweep)
 
     def _convergence(self, stats: Stats, sweeps: int) -> Ending | None:
         sweep, tol, decade = self._sweep, self.tol, PARAMS.decade
@@ -69,32 +77,32 @@ class Termination:
         self._first_extent = self._first_extent or extent
         if self._problem.detour(stats.size):  # this sweep was not one of the user's problem
             return None
+        self._largest_extent = max(self._largest_extent, extent)
+        self._resting += stats.is_at_rest
         is_due = stats.spread < self._retry_spread or sweeps >= self._retry_sweeps
         if is_due and converged.is_claimed(sweep, stats, self.trail, tol):
-            survives = converged.survives(sweep, stats, self.trail, self._equilibration, tol)
-            if survives and not (
-                self._may_hide_gap(stats) and not unbounded.is_feasible(sweep, tol)
-            ):
-                return ending.converged(tol)
             self._retry_spread = stats.spread / decade**0.5
             self._retry_sweeps = sweeps + (2 if stats.is_at_rest else decade + sweeps / decade)
-        self._largest_extent = max(self._largest_extent, extent)
+            evidence = Evidence(sweep, stats, self._equilibration, tol)
+            if converged.survives(evidence, self.trail) and self._is_feasible(stats):
+                return Ending("converged", _CONVERGED.format(tol))
         if extent <= tol * max(sweep.method.longest_step * stats.total, self._largest_extent) and (
-            extent < self._retry_extent or (stats.is_at_rest and self._resting % decade == 0)
+            extent < self._retry_extent or (stats.is_at_rest and self._resting % decade == 1)
         ):
-            if zero.solves(sweep, stats, tol):
-                return ending.converged(tol, np.zeros_like(sweep.mean))
             self._retry_extent = extent / decade
-        self._resting += stats.is_at_rest
+            if zero.solves(sweep, stats, tol):
+                return Ending("converged", _CONVERGED.format(tol), np.zeros_like(sweep.mean))
         if self._resting > PARAMS.patience:
             return self._explained(undecided.stalled(self._problem), stats)
         return None
 
-    def _may_hide_gap(self, stats: Stats) -> bool:
-        """Whether x has run so far that a gap between the sets could pass for tol, or rounding."""
-        first = self._first_extent
-        is_far = stats.size > PARAMS.runaway * first
-        return is_far and stats.spread + stats.primal_noise > PARAMS.entry_slack * self.tol * first
+    def _is_feasible(self, stats: Stats) -> bool:
+        """If x has run far, a gap between the sets could pass for tol, or for rounding."""
+        first, doubt = self._first_extent, stats.spread + stats.primal_noise
+        is_far = (
+            stats.size > PARAMS.runaway * first and doubt > PARAMS.entry_slack * self.tol * first
+        )
+        return not is_far or unbounded.is_feasible(self._sweep, self.tol)
 
     def _inquiry(self, stats: Stats, sweeps: int) -> Ending | None:
         """At growing intervals, and when x or the multipliers run away, unless the spread falls."""
@@ -113,30 +121,51 @@ class Termination:
     def _no_solution(self, stats: Stats) -> Ending | None:
         sweep, problem = self._sweep, self._problem
         disagree = stats.spread > problem.resolution * stats.size
-        if disagree and infeasible.may_be_apart(sweep):
-            if name := infeasible.empty_row(sweep):
-                return ending.empty_row(name)
-            if 2 * stats.imbalance < stats.total and (found := self._apart(stats)):
-                return found
+        if (
+            disagree
+            and infeasible.may_be_apart(sweep)
+            and (
+                found := infeasible.empty_row(sweep)
+                or (2 * stats.imbalance < stats.total and self._apart(stats))
+            )
+        ):
+            return found
         for u in map(problem.to_u, self._earlier[1::-1]):
             if stats.total and 3 * stats.size > PARAMS.runaway * norm(u):
                 self._has_ray = (length := unbounded.ray_length(sweep, stats, u)) > 0
                 if length and unbounded.is_feasible(sweep, self.tol):
-                    return ending.unbounded(length)
+                    return Ending(
+                        "unbounded",
+                        "The sets have a common point, and x runs out along a ray. At a distance "
+                        f"of {length:.1e} they still hold that ray and the terms still push along "
+                        "it, so the problem is unbounded. Check the signs, or add the missing "
+                        "constraint.",
+                    )
                 return self._apart(stats) if length else None
         return None
 
     def _apart(self, stats: Stats) -> Ending | None:
         found = self._separation = infeasible.separation(self._sweep, stats)
-        return ending.infeasible(found.radius) if found.is_conclusive else None
+        message = (
+            "The sets (the domains of the A terms) have no common point within a distance of "
+            f"{found.radius:.1e} of x, as their separating planes prove. Check the constraints, or "
+            "relax one."
+        )
+        return Ending("infeasible", message) if found.is_conclusive else None
 
     def lost(self, culprit: str) -> Ending:
         """For a run that no shorter step could save."""
         if culprit and not self._resting:  # at rest, the steps are lengthened until they overflow
             errors = self._problem.team.allgather(lambda: self._problem.forward.forgiven)
-            return ending.nonfinite(culprit, next(filter(None, errors), None))
+            error = next(filter(None, errors), None)
+            fault = f"raised {error!r}, or returned NaN" if error else "returned NaN or infinity"
+            return Ending(
+                "nonfinite",
+                f"{culprit} {fault}. Check that its data is finite, and that it is defined "
+                "throughout the sets in A. The paper's plain iteration calls it outside them too.",
+            )
         stalled = undecided.stalled(self._problem)
-        return diverged.expansive_prox(self._sweep) or self._explained(stalled, None)
+        return expansive_prox(self._sweep) or self._explained(stalled, None)
 
     def out_of_sweeps(self, history: History, stats: Stats | None) -> Ending:
         """`stats` is None if the last sweep did not count."""
@@ -149,8 +178,9 @@ class Termination:
         """A diagnosis if there is evidence for one, or else `found` with its likely causes."""
         causes = undecided.on_huge(self._sweep) if self._tol else ""
         if stats and self._tol:
-            if diagnosis := self._no_solution(stats):
-                return diagnosis
+            with suppress(Inconclusive):
+                if diagnosis := self._no_solution(stats):
+                    return diagnosis
             causes += undecided.on_units(self._sweep, stats, self._equilibration)
         causes += undecided.on_sets(self._separation, self._has_ray)
         causes = self.declarations.jump() + causes or self.declarations.advice()

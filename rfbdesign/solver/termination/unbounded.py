@@ -4,7 +4,6 @@ By monotonicity, every solution lies beyond each point of the ray at which they 
 """
 
 import math
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,6 @@ from ...anderson import Anderson
 from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
-from ..problem.calls import Inconclusive
 from ..problem.nodes import Node
 from ..sweeps.base import Stats, Sweep
 from .evidence import summands
@@ -25,19 +23,18 @@ def ray_length(sweep: Sweep, stats: Stats, earlier: Vector) -> float:
     travel, rounding = u - earlier, problem.resolution * stats.size
     travel[np.abs(travel) <= np.maximum(PARAMS.decade * np.abs(earlier), rounding)] = 0
     distances = stats.size * np.array(PARAMS.ray_distances)
-    with suppress(Inconclusive):
-        here = problem.forward_sum(u)
-        horizon = PARAMS.horizon * norm(travel) / (norm(problem.to_x(travel)) or 1.0)
-        distances[-1] = max(distances[-1] * problem.is_double, horizon)
-        for distance in distances if travel.any() and distances[0] < distances[-1] else ():
-            distance = min(distance, distances[-1])
-            far = _held(sweep, u + distance / norm(travel) * travel)
-            if far is None or norm(travel := far - u) < distance / 2:
-                break
-            if not _descends(sweep, stats, here, far, travel):
-                break
-            if distance == distances[-1]:
-                return norm(problem.to_x(travel))
+    here = problem.forward_sum(u)
+    horizon = PARAMS.horizon * norm(travel) / (norm(problem.to_x(travel)) or 1.0)
+    distances[-1] = max(distances[-1] * problem.is_double, horizon)
+    for distance in distances if travel.any() and distances[0] < distances[-1] else ():
+        distance = min(distance, distances[-1])
+        far = _held(sweep, u + distance / norm(travel) * travel)
+        if far is None or norm(travel := far - u) < distance / 2:
+            break
+        if not _descends(sweep, stats, here, far, travel):
+            break
+        if distance == distances[-1]:
+            return norm(problem.to_x(travel))
     return 0.0
 
 
@@ -53,9 +50,7 @@ def is_feasible(sweep: Sweep, tol: float) -> bool:
                 return True
         return False
 
-    with suppress(Inconclusive):
-        return not problem.probe(partial(misses, _projection(sweep, 0 * sweep.mean, True)))
-    return False
+    return not problem.probe(partial(misses, _projection(sweep, 0 * sweep.mean, True)))
 
 
 def _projection(sweep: Sweep, point: Array, composed: bool) -> Vector:

@@ -12,9 +12,8 @@ from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, per_entry, probing
 from ..problem.equilibration import Equilibration
 from ..problem.problem import Problem
-from ..solution import History
+from ..solution import Ending, History
 from ..sweeps.base import Stats, Sweep
-from .ending import Ending
 from .infeasible import Separation
 from .resolution import resolution
 

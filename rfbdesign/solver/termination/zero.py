@@ -1,6 +1,5 @@
 """A solution at zero, where no error is small beside x. The point 0 itself is put to the test."""
 
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ...constants import Array
 from ...operators.space import norm
 from ..parameters import PARAMS
-from ..problem.calls import Inconclusive
 from ..problem.nodes import ComposedNode
 from ..sweeps.base import Stats, Sweep
 from .evidence import on_entries
@@ -41,18 +39,16 @@ def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
     factors = np.geomspace(1, shortest, PARAMS.zero_steps).tolist()
     distances = (norm(node.project(0 * point, step)) for node, point, *_ in sweep.terms())
     values = (problem.forward.value(j, zero) for j in problem.forward.terms)
-    with suppress(Inconclusive):
-        if problem.probe(lambda: sum(distances)) > rounding * min(extent, 1) + PARAMS.nothing:
-            return False
-        pairs = (np.array([value, abs(value)], float) for value in values)
-        forward, sizes = problem.probe(lambda: sum(pairs, np.zeros((2, zero.size))))
-        costs = problem.users_forward(zero) if problem.forward.hull else problem.to_u(forward)
-        resolved = problem.to_x(resolution(costs, problem.accuracy))
-        lost = problem.accuracy * problem.to_x(np.abs(costs))
-        return all(holds(1.0, factor) for factor in factors) or all(
-            holds(0.0, factor) for factor in (PARAMS.long_steps[0], 1.0)
-        )
-    return False
+    if problem.probe(lambda: sum(distances)) > rounding * min(extent, 1) + PARAMS.nothing:
+        return False
+    pairs = (np.array([value, abs(value)], float) for value in values)
+    forward, sizes = problem.probe(lambda: sum(pairs, np.zeros((2, zero.size))))
+    costs = problem.users_forward(zero) if problem.forward.hull else problem.to_u(forward)
+    resolved = problem.to_x(resolution(costs, problem.accuracy))
+    lost = problem.accuracy * problem.to_x(np.abs(costs))
+    return all(holds(1.0, factor) for factor in factors) or all(
+        holds(0.0, factor) for factor in (PARAMS.long_steps[0], 1.0)
+    )
 
 
 def _sums(sweep: Sweep, rounding: float, share: float, factor: float) -> Array:

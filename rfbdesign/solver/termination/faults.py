@@ -1,11 +1,18 @@
-"""Two calls of a forward operator that contradict its declared constant, or its monotonicity."""
+"""Calls that contradict what was declared: a constant, monotonicity, or that a term is a prox."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 
+import numpy as np
+
+from ...operators.space import norm
 from ..parameters import PARAMS
+from ..problem.calls import Inconclusive, probing
 from ..problem.problem import Problem
 from ..problem.watch import SecantPair
-from .ending import Ending
+from ..solution import Ending
+from ..sweeps.base import Sweep
 
 
 class Declarations:
@@ -89,3 +96,27 @@ class Declarations:
             f" {forward.name(j)} varied at most {used:.0e} times as fast as its "
             f"constant allows, which keeps the steps short. {fix} if it is too cautious."
         )
+
+
+def expansive_prox(sweep: Sweep) -> Ending | None:
+    """Test firm nonexpansiveness between each prox's last argument and points around it."""
+
+    def culprits() -> Iterator[int]:
+        rng = np.random.default_rng(0)
+        for node, point, move, step in sweep.terms():
+            q, noise = point + move, rng.standard_normal(point.size)
+            for shift in (-move, -point, norm(q) / norm(noise) * noise):
+                with suppress(Inconclusive), probing():
+                    change = node.prox((q + shift).astype(q.dtype), step) - point
+                    length, least = norm(change), norm(q) / PARAMS.resolution
+                    if length > least and length - least > PARAMS.excess * change / length @ shift:
+                        yield node.index
+
+    if not (found := sweep.team.concatenate(culprits())):
+        return None
+    return Ending(
+        "diverged",
+        f"The iterates grow without bound, and A[{found[0]}] moves two points further apart than a "
+        "prox can. Check that it is the prox of a convex function, or a resolvent, for the step "
+        "that it is given.",
+    )
