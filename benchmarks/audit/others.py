@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyproximal
@@ -153,6 +154,22 @@ def kullback_leibler(form: str, rng: Generator, units: Units) -> Case:
     return _unique(lambda: {"A": A, "B": B, "x0": x0}, answer, lengths)
 
 
+def idle_entries(form: str, rng: Generator, units: Units) -> Case:
+    """Most entries of the solution are 0, and no term acts on them there."""
+    size, length, cost = rng.integers(8, 30), units.factor(rng), units.factor(rng)
+    answer = np.pad(rng.uniform(0.5, 2, 3), (0, size - 3))
+    radius, x0 = length * np.linalg.norm(answer), length * start(rng, size)
+    target, weight = 3 * length * answer, cost / length**2
+    A: list[Any] = [op.Ball(radius=radius)]
+    B: list[Any] = [lambda x: weight * (x - target)]
+    if form == "prox":
+        A, B = [*A, lambda x, step: (x + step * weight * target) / (1 + step * weight)], []
+    elif form == "curvature":
+        X = rng.normal(size=(3 * size, size)) * np.geomspace(1, 30, size) * weight**0.5
+        A, B = [op.Ball(radius=50 * radius)], [op.LeastSquares(X, length * X @ answer)]
+    return _unique(lambda: {"A": A, "B": B, "x0": x0}, answer, length)
+
+
 _FIELDS = ("ready", "constant", "no-constant")
 _MATRICES = ("sparse", "matrix-free", "bare-prox")
 FAMILIES = {
@@ -165,4 +182,5 @@ FAMILIES = {
     "trend-filter": Family(partial(absolute_loss, 2), _MATRICES),
     "entropy": Family(entropy, ("box", "simplex", "two-sets")),
     "kullback-leibler": Family(kullback_leibler, ("ready", "bare-prox")),
+    "idle-entries": Family(idle_entries, ("gradient", "prox", "curvature")),
 }
