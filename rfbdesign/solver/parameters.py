@@ -195,6 +195,10 @@ class Parameters(NamedTuple):
     first_long_probe: int = 100
     # A finite difference is first tried at this share of x: far above rounding, and hardly bent.
     nudge: float = 1e-3
+    # It may be off a straight line by this share, which is enough for an order of magnitude. So
+    # many trials of its length span the units of any data.
+    bend: float = 0.3
+    length_trials: int = 12
 
     # Operators are watched in the first four sweeps and then for two in every so many, which keeps
     # the copies a small share of a sweep. Their records take these bytes, or those of one.
@@ -214,6 +218,8 @@ class Parameters(NamedTuple):
     first_sensitivity: float = 1e4
     # A change of an order of magnitude. It spaces the marks and the tests, and spots a trend.
     decade: float = 10.0
+    # A message judges the residuals' trend over so many sweeps; fewer say little about a long run.
+    trend_sweeps: int = 100
 
     # A difference counts if it is so many times its rounding error, which leaves it three digits.
     # A probe moves by the inverse share, and a number so many times another dwarfs it.

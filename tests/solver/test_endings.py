@@ -59,7 +59,7 @@ def test_too_cautious_a_constant_is_overcome_or_named():
     assert_allclose(solution.x, CENTRE.clip(-1, 1), atol=1e-4)
     options = {"design": rfb.design_crfb([1e-9], [], 2), "accelerate": False, "max_iter": 200}
     ends(
-        "max_iter", r"stopped falling.*B\[0\] varied at most 1e-09", [], [pull], x0=ZEROS, **options
+        "max_iter", r"fall slowly.*B\[0\] varied at most 1e-09", [], [pull], x0=ZEROS, **options
     )
 
 

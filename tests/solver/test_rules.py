@@ -23,6 +23,7 @@ ALLOWANCES = {
 }
 REFUTATIONS = {
     "zero must lie in the domains": "forbidden-entry/bare/11",
+    "the rounding in a projection does not make it expansive": "common-payoff/planes-float32/4",
     "steps that overflow at rest are no fault of a term": "common-cost/bare-float32/5",
 }
 

@@ -11,10 +11,11 @@ from contextlib import suppress
 import numpy as np
 
 from ...constants import LARGEST_CONSTANT, SMALLEST_CONSTANT, Array
-from ...operators.space import Vector, norm, nudged
+from ...operators.space import Vector, norm
 from ..method import Method
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, per_entry, probing
+from ..problem.equilibration import finite_difference
 from ..problem.problem import Problem
 from ..problem.watch import SecantPair
 
@@ -70,39 +71,21 @@ class LipschitzEstimates:
             lipschitz[j] = PARAMS.lipschitz_margin * estimate
         self.use(lipschitz)
 
-    def are_constant(self, u: Vector) -> bool:
-        """Whether no operator changes over a long way from `u`."""
-        forward, far = self._problem.forward, nudged(u, 1e3 * max(norm(u), 1.0))
-        changes = (norm(forward.value(j, far) - forward.value(j, u)) for j in forward.terms)
-        with suppress(Inconclusive):
-            return not self._problem.probe(lambda: sum(changes))
-        return False
-
     def _probed(self, j: int, u: Vector) -> float:
-        """Go down the operator until it has changed by a fair share of itself."""
-        forward, accuracy, estimate = self._problem.forward, self._problem.accuracy, 0.0
-        try:
-            with probing():
-                size = norm(value := forward.value(j, u))
-        except Inconclusive:
-            return float(min(self.safe[j], 1.0))
-        direction = -value if size else np.random.default_rng(0).standard_normal(u.size)
-        length, low, high = PARAMS.nudge * (norm(u) or 1.0), 0.0, math.inf
-        for _ in range(12):
-            share, move = math.inf, (length / norm(direction) * direction).astype(u.dtype)
-            with suppress(Inconclusive), probing():
-                change = norm(forward.value(j, u + move) - value)
-                estimate, share = change / length, change / size if size else 0.01 * bool(change)
-                is_shortest = length < self._problem.resolution * norm(u)
-                if 10 * accuracy <= share <= 0.1 or is_shortest:
-                    break
-            # Search by large factors until the length is bracketed, and then by bisection.
-            low, high = (low, length) if share > 0.1 else (length, high)
-            length *= 1e4 if high == math.inf else max(min(0.01 / (share or 1.0), 0.01), 1e-6)
-            length = math.sqrt(low * high) if low and high < math.inf else length
-            if length > 1e12 * (norm(u) or 1.0):
-                break
-        return estimate
+        """How fast the operator changes on the way down from `u`."""
+        forward, size = self._problem.forward, norm(u) or 1.0
+
+        @probing()
+        def change(length: float) -> Vector:
+            return forward.value(j, (u + length / norm(way) * way).astype(u.dtype)) - value
+
+        with suppress(Inconclusive), probing():
+            value = forward.value(j, u)
+            way = -value if value.any() else np.random.default_rng(0).standard_normal(u.size)
+            floor = self._problem.resolution * norm(value)
+            length, changed = finite_difference(change, PARAMS.nudge * size, floor, 1e9 * size)
+            return changed / length
+        return float(min(self.safe[j], 1.0))
 
     def learn(self, pairs: list[SecantPair], is_near: bool, boldness: float, sweeps: int) -> None:
         """Take note of a sweep, and raise the estimates that it exceeds by more than `boldness`.

@@ -1,7 +1,6 @@
 """What is fitted to a problem by calls of their own: its units, its constants and a first scale."""
 
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class Tuning:
             PARAMS.first_long_probe if is_long else PARAMS.first_equilibration
         )
         if adapts:
-            problem.forward.domains.on_offer = partial(problem.projections, 1.0)
+            problem.forward.domains.sets = problem.plain.values()
         metric = self._first_metric(start) if adapts and problem.first_bare is None else None
         rows = self.equilibration.rows_at_hand(metric) if problem.has_composed else {}
         use_units(problem, metric, rows, not bold)
@@ -62,11 +61,9 @@ class Tuning:
             least_ratio = min(Accelerator.least_ratio, laplacian / rest if rest > 0 else 1.0)
             earlier = Method(scheme, start.laplacian_trace / laplacian, caution)
             return earlier.rescaled(1.0, caution, least_ratio)
-        u = self._problem.to_u(start.x)
-        is_absurd = self.estimates.lipschitz.max(initial=0.0) < _FLAT
-        if caution and not (is_absurd and self.estimates.are_constant(u)):
+        if self.estimates.lipschitz.max(initial=0.0) >= _FLAT:
             return Method(scheme, caution, caution)
-        return self._without_lipschitz(sweep, u)
+        return self._without_lipschitz(sweep, self._problem.to_u(start.x))
 
     def _without_lipschitz(self, sweep: Sweep, u: Vector) -> Method:
         """For forward terms that are constant, or none."""

@@ -5,13 +5,11 @@ with a vector. Where no matrix is at hand, the mean of (Jξ)² over random ξ gi
 ξ is Gaussian, or for a long x uniform, which is drawn three times faster.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,9 +20,10 @@ from .calls import Inconclusive, per_entry, per_number
 from .nodes import ComposedNode
 from .problem import Problem
 
+_Probe: TypeAlias = Callable[[Array], Callable[[Vector], Array]] | None  # as `_jacobian`
 
-@dataclass(frozen=True)
-class Units:
+
+class Units(NamedTuple):
     """`columns` is a natural unit for each entry of x, and `rows` a factor for each matrix's rows.
 
     `curvature` is how fast the forward operators change along each entry, in the user's units.
@@ -99,13 +98,13 @@ class Equilibration:
             ):
                 return units
         start = np.ones(x.size) if problem.metric is None else problem.metric.astype(float)
-        probe = _Probe(problem, self._bare, u, reach) if self.needs_probes else None
+        probe = partial(_jacobian, problem, self._bare, u, reach) if self.needs_probes else None
         units = self._equilibrate(start, probe, free)
         if free and not (self.is_long and probe):
             self._last = x, units
         return units
 
-    def _equilibrate(self, columns: Array, probe: _Probe | None, free: bool) -> Units:
+    def _equilibrate(self, columns: Array, probe: _Probe, free: bool) -> Units:
         team, rows = self._problem.team, {i: np.ones(()) for i in self._problem.composed}
         even, last = self._scatter(columns.size) if probe else PARAMS.uneven[0], np.ones(())
         for self._round in range(PARAMS.ruiz_rounds + 1):
@@ -125,7 +124,7 @@ class Equilibration:
             vars(self).pop("_matrices", None)
         return Units(columns, rows, np.sqrt(forward) / columns**2)
 
-    def _forward_squares(self, columns: Array, probe: _Probe | None) -> Array:
+    def _forward_squares(self, columns: Array, probe: _Probe) -> Array:
         """The squared norm of each row of the scaled Jacobians."""
         space, team = self._space, self._problem.team
         weights = per_entry(columns**2, space).reshape(-1)
@@ -133,12 +132,11 @@ class Equilibration:
             lambda: sum((s @ weights for s in self._jacobians.values()), 0 * weights)
         )
         squares = per_number(team.allreduce(own), space)
-        if probe and probe.is_needed:
-            probe.calibrate(columns)
-            squares = squares + self._sampled(probe.change, space, space)
+        if probe and any(team.allgather(lambda: bool(self._bare))):
+            squares = squares + self._sampled(probe(columns), space, space)
         return squares * columns**2
 
-    def _scale_rows(self, rows: dict[int, Array], columns: Array, probe: _Probe | None) -> Array:
+    def _scale_rows(self, rows: dict[int, Array], columns: Array, probe: _Probe) -> Array:
         """Give all rows the norm 1. Returns the squared norms of the unscaled columns."""
         space = self._space
         weights = per_entry(columns**2, space).reshape(-1)
@@ -221,44 +219,35 @@ def _row_factors(squares: Array, node: ComposedNode, even: float) -> Array:
     return np.where(squares > 0, squares, np.median(live)) ** -0.5
 
 
-class _Probe:
-    """Finite differences of the forward operators that have no matrix."""
+def finite_difference(
+    change: Callable[[float], Vector], length: float, floor: float, longest: float
+) -> tuple[float, float]:
+    """A length over which a `change` is above its rounding `floor` and about linear, and its norm.
 
-    def __init__(self, problem: Problem, operators: list[int], u: Vector, reach: float) -> None:
-        self._problem, self._operators, self._u = problem, operators, u
-        self.is_needed = any(problem.team.allgather(lambda: bool(operators)))
-        self._metric = np.ones(()) if problem.metric is None else problem.metric.astype(float)
-        self._reach, self._is_one_sided = reach, False
-        self._units, self._length = np.ones(()), 0.0
-        self._value = problem.forward_sum(u, operators)
-
-    def calibrate(self, columns: Array) -> None:
-        """Find a length for the probes that rounding does not swallow, nor curvature bend."""
-        u, resolution = self._u, self._problem.resolution
-        self._units = units = columns / self._metric
-        size = (norm(u / units) or self._reach / float(units.max())) / math.sqrt(u.size)
-        noise, was_long = np.random.default_rng(0).standard_normal(u.size), False
-        self._length = PARAMS.nudge * size
-        for attempt in range(10):
-            try:
-                far, near = (self.change(share * noise) * columns for share in (1.0, 0.25))
-            except Inconclusive:  # away from zero first, which is the edge of most domains
-                was_long, self._is_one_sided = self._is_one_sided, True
-                self._length /= 1e3 if was_long else 1
+    It searches from `length`, and accepts a change below the floor only beyond `longest`.
+    """
+    for _ in range(PARAMS.length_trials):
+        with suppress(Inconclusive):
+            if (size := norm(far := change(length))) <= floor and length < longest:
+                length *= PARAMS.resolution
                 continue
-            if norm(far) * self._length < resolution * norm(self._value * units):
-                if was_long or attempt:
-                    return
-                self._length *= 1e3
-            elif norm(far - 4 * near) > 0.3 * norm(far):
-                self._length, was_long = self._length / 100, True
-            else:
-                return
-        raise Inconclusive
+            if size <= floor or norm(far - 4 * change(length / 4)) <= PARAMS.bend * size:
+                return length, size
+        length, longest = length / PARAMS.decade**2, 0.0
+    raise Inconclusive
 
-    def change(self, noise: Vector) -> Array:
-        """The Jacobian times the noise in the calibrated units; the result is in the user's."""
-        u = self._u
-        move = self._length * self._units * (np.copysign(noise, u) if self._is_one_sided else noise)
-        change = self._problem.forward_sum(u + move, self._operators) - self._value
-        return change / self._metric / self._length
+
+def _jacobian(
+    problem: Problem, operators: list[int], u: Vector, reach: float, columns: Array
+) -> Callable[[Vector], Array]:
+    """By finite differences: from a move in the units `columns` to the change in the user's."""
+    units, value = problem.to_u(columns), problem.forward_sum(u, operators)
+
+    def change(noise: Vector, length: float) -> Array:
+        return problem.forward_sum(u + length * units * noise, operators) - value
+
+    noise = np.random.default_rng(0).standard_normal(u.size)
+    first = PARAMS.nudge * (norm(u / units) or reach / units.max()) / math.sqrt(u.size)
+    floor = problem.resolution * norm(value * units)
+    length = finite_difference(lambda t: change(noise, t) * units, first, floor, 2 * first)[0]
+    return lambda noise: problem.to_u(change(noise, length)) / length

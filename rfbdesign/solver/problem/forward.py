@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,40 @@ from ...operators.adapters import ForwardTerm
 from ...operators.space import Vector, norm
 from .affine_hull import AffineHull
 from .calls import Calls, NonFinite, is_out_of_domain
-from .domains import DomainProjections
+from .nodes import Node
+
+
+class DomainProjections:
+    """An operator that is not finite at some point may be so at its projection on a set.
+
+    From then on it is called through that projection, which changes nothing at a solution. If it
+    fails on the set's boundary too, the sets are shrunk toward `interior_point`, by the share
+    `margin`. That does change a solution near the boundary, so `moved` keeps the longest such
+    detour. All is in the units of the metric.
+    """
+
+    def __init__(self) -> None:
+        self.sets: Iterable[Node] = ()  # those on offer
+        self.taken: dict[int, Node] = {}
+        self.interior_point: Callable[[], Vector] | None = None
+        self.margin = self.moved = 0.0
+
+    def inside(self, node: Node, u: Vector) -> Vector:
+        if self.interior_point is None:
+            return node.project(u, 1.0)
+        shift, rest = self.margin * node.project(self.interior_point(), 1.0), 1 - self.margin
+        point = node.project(outer := (u - shift) / rest, 1.0)
+        if (distance := norm(point - outer)) == 0:
+            return u.copy()
+        self.moved = max(self.moved, min(distance, norm(shift - self.margin * u)))
+        return shift + rest * point
 
 
 class ForwardTerms:
     """`calls` are in the user's units, and the methods in those of the metric.
 
     If it `forgives`, an error that means "outside the domain" counts as a value that is not finite.
+    `watched` has some operators' last argument and result, and then those of the call before.
     """
 
     def __init__(
@@ -36,6 +62,7 @@ class ForwardTerms:
         self.domains, self.forgives = DomainProjections(), False
         self.hull: AffineHull | None = None
         self.forgiven: Exception | None = None
+        self.watched: dict[int, list[Vector]] = {}
         for j, term in self.terms.items():
             calls.allow_for(term.accuracy)
             # Small matrices of the wrong kind are refused, whatever constant is declared for them.
@@ -58,9 +85,8 @@ class ForwardTerms:
             )
         if not values:
             return np.zeros(0)
-        for j, value in enumerate(values):
-            if value is None:
-                values[j] = self._own_constant(first + j) if known is None else known[j]
+        for j in (j for j, value in enumerate(values) if value is None):
+            values[j] = self._own_constant(first + j) if known is None else known[j]
         checked = check_constants([1.0 if value is None else value for value in values], name)
         checked[[value is None for value in values]] = np.nan
         return checked
@@ -89,29 +115,30 @@ class ForwardTerms:
         value = self._value(j, u.copy()).copy()
         return value if norm(value) < math.inf else self._projected_value(j, u).copy()
 
-    def sum(self, u: Vector, operators: Iterable[int] | None = None) -> Array:
-        """The sum of the values of `operators`, or of all."""
-        total = np.zeros(u.size)
-        for j in self.terms if operators is None else operators:
-            total += self.value(j, u)
-        return total
-
     def _value(self, j: int, u: Vector) -> Vector:
-        if self.hull:
-            u = self.hull.point(u)
-        if j in self.domains.taken:
-            u = self.domains.inside(self.domains.taken[j], u)
+        """It may overwrite `u`, and return an array that the operator will reuse."""
+        metric, hull = self.metric, self.hull
+        u = hull.point(u) if hull else u
+        u = self.domains.inside(self.domains.taken[j], u) if j in self.domains.taken else u
+        x = u if metric is None else np.multiply(u, metric, out=u)
         try:
-            metric, call = self.metric, self.calls[j]
-            value = call(u) if metric is None else call(np.multiply(u, metric, out=u)) * metric
-            return self.hull.tangent(value) if self.hull else value
+            if j in self.watched:
+                value = self.calls[j](x.copy())
+                self.watched[j] = [x, value.copy(), *self.watched[j][:2]]
+            else:
+                value = self.calls[j](x)
         except Exception as error:
             if not (self.forgives and is_out_of_domain(error)):
                 raise
-            self.forgiven = error
-            return np.full_like(u, np.nan)
+            self.forgiven, value = error, np.full_like(u, np.nan)
+        value = value if metric is None else value * metric
+        return hull.tangent(value) if hull else value
 
     def _projected_value(self, j: int, u: Vector) -> Vector:
-        if (value := self.domains.find(j, u, partial(self._value, j))) is None:
-            raise NonFinite(self.name(j))
-        return value
+        """Give operator j, which is not finite at `u`, a projection on which it is."""
+        for node in self.domains.sets if j not in self.domains.taken and norm(u) < math.inf else ():
+            point = self.domains.inside(node, u)
+            if (point != u).any() and norm(value := self._value(j, point)) < math.inf:
+                self.domains.taken[j] = node
+                return value
+        raise NonFinite(self.name(j))

@@ -1,8 +1,7 @@
 """All the terms that this process holds, and what it knows of the others'."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from ..parameters import PARAMS
 from ..team import Team
 from .affine_hull import AffineHull
 from .calls import Calls, Inconclusive, probing
-from .domains import Projection
 from .forward import ForwardTerms
 from .nodes import ComposedNode, Node
 
@@ -72,8 +70,11 @@ class Problem:
 
     def forward_sum(self, u: Vector, operators: list[int] | None = None) -> Array:
         """The sum of these forward terms, or of all. Raises `Inconclusive` if one fails."""
-        real = self.space.real
-        return self.probe(lambda: self.forward.sum(u.astype(real, copy=False), operators))
+        point = u.astype(self.space.real, copy=False)
+        chosen = self.forward.terms if operators is None else operators
+        return self.probe(
+            lambda: sum((self.forward.value(j, point) for j in chosen), np.zeros(u.size))
+        )
 
     def nearby(self, u: Array, seed: int = 0) -> Array:
         """A point at which curvature has set the costs apart, as a solution's are not."""
@@ -101,22 +102,18 @@ class Problem:
 
         return self.team.allreduce(self.team.together(finite))
 
-    def projections(self, step: float) -> Iterator[Projection]:
-        """On the domains of the terms that have a prox."""
-        return (partial(node.project, step=step) for node in self.plain.values())
-
     def projected(self, u: Vector, step: float, composed: bool = False) -> Vector:
-        """`u` after each of `projections` in turn; several processes' results are averaged.
+        """`u` projected on each plain term's domain in turn, and averaged over the processes.
 
         If `composed`, it first takes a gradient step toward each composed term's domain.
         """
 
         def in_turn() -> Array:
             point = u
-            for node in self.composed.values() if composed else ():
-                point = point + node.rmatvec(node.shortfall(point, step))
-            for projection in self.projections(step):
-                point = projection(point)
+            for term in self.composed.values() if composed else ():
+                point = point + term.rmatvec(term.shortfall(point, step))
+            for node in self.plain.values():
+                point = node.project(point, step)
             return np.append(point, 1.0) * bool(self.nodes if composed else self.plain)
 
         total = self.probe(in_turn)

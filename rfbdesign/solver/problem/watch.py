@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from contextlib import suppress
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ...operators.space import Vector
+from ...operators.space import Vector, norm
 from ..parameters import PARAMS
+from .calls import Inconclusive, probing
 from .problem import Problem
 
 
@@ -29,87 +31,54 @@ class Watch:
     """Compares each watched call with the one before, at no call of its own."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._calls = problem, problem.forward.calls
-        self._unwatched = dict(self._calls)
-        self._queue = list(self._calls)
-        length, dtype = problem.space.length, problem.space.real
-        batch = min(max(PARAMS.watch_bytes // (4 * length * dtype.itemsize), 1), len(self._queue))
-        # For each operator its last argument and result, and those before.
-        self._records = np.zeros((batch, 4, length), dtype)
-        self._watched: list[int] = []
-        self._counts: list[int] = []
-        self._sweeps, self._alert_until, self._is_on = 0, 4, False
-        self._is_always_on = bool(np.isnan(problem.declared).any())
+        self._problem, self._forward, space = problem, problem.forward, problem.space
+        room = PARAMS.watch_bytes // (4 * space.length * space.real.itemsize)
+        self._batch, self._turns = (
+            min(room or 1, len(self._forward.terms)),
+            cycle(self._forward.terms),
+        )
+        self._sweeps, self._is_on = -1, False
+        self._alert_until = math.inf if math.isnan(problem.declared.sum()) else 4
 
     def alert(self) -> None:
         """Watch the next few sweeps, whatever the schedule."""
-        self._alert_until = self._sweeps + 3
+        self._alert_until = max(self._alert_until, self._sweeps + 4)
 
     def prepare(self) -> None:
         """Choose the operators to watch in the next sweep."""
-        done, was_on = self._sweeps, self._is_on
-        self._sweeps += 1
-        self._is_on = self._problem.has_forward and (
-            self._is_always_on or done < self._alert_until or done % PARAMS.watch_period < 2
-        )
-        takes_turns = len(self._records) < len(self._queue) and done % 2 == 0
-        if self._is_on != was_on or (self._is_on and takes_turns):
-            self._choose(self._queue[: len(self._records)] if self._is_on else [])
-
-    def _choose(self, operators: list[int]) -> None:
-        self._calls.update({j: self._unwatched[j] for j in self._watched})
-        self._watched, self._counts = operators, [0] * len(operators)
-        if len(operators) < len(self._queue):
-            self._queue = self._queue[len(operators) :] + operators
-        for row, j in enumerate(operators):
-            self._calls[j] = partial(self._recorded, row, j, *self._records[row])
-
-    def _recorded(self, row: int, j: int, *arrays: Vector) -> Vector:
-        point, value, last_point, last_value, x = arrays
-        np.subtract(x, point, out=last_point)
-        point[:] = x
-        count, self._counts[row] = self._counts[row], 0  # in case the call raises
-        result = self._unwatched[j](x)
-        np.subtract(result, value, out=last_value)
-        value[:] = result
-        self._counts[row] = count + 1
-        return result
+        done = self._sweeps = self._sweeps + 1
+        forward, is_due = self._forward, done < self._alert_until or done % PARAMS.watch_period < 2
+        self._is_on = is_due and self._problem.has_forward
+        if not self._is_on:
+            forward.watched = {}
+        elif not forward.watched or (self._batch < len(forward.terms) and done % 2 == 0):
+            forward.watched = {j: [] for j in islice(self._turns, self._batch)}
 
     def secant_pairs(self) -> list[SecantPair]:
         """Those of the last sweep, from all processes."""
         return self._problem.team.concatenate(self._compared()) if self._is_on else []
 
-    def between(self, u: Vector, other: Vector) -> list[SecantPair]:
-        """A secant pair of every operator between two points, by calls of its own."""
+    def between(self, u: Vector, other: Vector) -> Iterator[SecantPair]:
+        """A secant pair of every operator held here between two points, by calls of its own."""
+        for j in self._forward.terms:
+            self._forward.watched = {j: []}
+            with suppress(Inconclusive), probing():
+                self._forward.value(j, u), self._forward.value(j, other)
+            yield from self._compared()
+        self._forward.watched = {}
 
-        def own() -> Iterator[SecantPair]:
-            for j in list(self._queue):
-                self._choose([j])
-                for point in (u, other):
-                    self._calls[j](self._problem.to_x(point))
-                yield from self._compared()
-            self._choose([])
-            self._is_on = False
-
-        return self._problem.team.concatenate(own())
-
-    def _compared(self) -> list[SecantPair]:
-        records, metric = self._records[: len(self._watched)], self._problem.metric
-        norms = np.sqrt(_products(records, records)).tolist()
-        products = _products(records[:, 2], records[:, 3]).tolist()
-        scaled = [row[2:] for row in norms]
-        if metric is not None:
-            moves, changes = records[:, 2] / metric, records[:, 3] * metric
-            scaled = np.sqrt([_products(moves, moves), _products(changes, changes)]).T.tolist()
-        rows = zip(self._watched, self._counts, norms, products, scaled, strict=True)
-        return [
-            SecantPair._make((j, *sizes, product, *in_metric))
-            for j, count, sizes, product, in_metric in rows
-            if count > 1 and in_metric[0] and sizes[2] and math.isfinite(sum(sizes))
-        ]
-
-
-def _products(one: Vector, other: Vector) -> Vector:
-    if one.dtype == float:
-        return np.vecdot(one, other)
-    return np.einsum("...i,...i", one, other, dtype=float)  # squares would leave the range
+    def _compared(self) -> Iterator[SecantPair]:
+        metric = self._problem.metric
+        for j, calls in self._forward.watched.items():
+            if len(calls) == 4:
+                rows = np.array(calls, float)  # in which the squares stay in range
+                rows[2:] -= rows[:2]
+                gram = rows.dot(rows.T).tolist()
+                sizes = [math.sqrt(gram[k][k]) for k in range(4)]
+                scaled = (
+                    sizes[2:]
+                    if metric is None
+                    else [norm(rows[2] / metric), norm(rows[3] * metric)]
+                )
+                if sizes[2] and scaled[0] and math.isfinite(sum(sizes)):
+                    yield SecantPair._make((j, *sizes, gram[2][3], *scaled))

@@ -99,7 +99,10 @@ class Declarations:
 
 
 def expansive_prox(sweep: Sweep) -> Ending | None:
-    """Test firm nonexpansiveness between each prox's last argument and points around it."""
+    """Test firm nonexpansiveness between each prox's last argument and points around it.
+
+    Both calls are made afresh, since a sweep that overflowed leaves the results of an earlier one.
+    """
 
     def culprits() -> Iterator[int]:
         rng = np.random.default_rng(0)
@@ -107,8 +110,9 @@ def expansive_prox(sweep: Sweep) -> Ending | None:
             q, noise = point + move, rng.standard_normal(point.size)
             for shift in (-move, -point, norm(q) / norm(noise) * noise):
                 with suppress(Inconclusive), probing():
-                    change = node.prox((q + shift).astype(q.dtype), step) - point
-                    length, least = norm(change), norm(q) / PARAMS.resolution
+                    here = node.prox(q.copy(), step).copy()
+                    change = node.prox((q + shift).astype(q.dtype), step) - here
+                    length, least = norm(change), (norm(q) + norm(here)) / PARAMS.resolution
                     if length > least and length - least > PARAMS.excess * change / length @ shift:
                         yield node.index
 

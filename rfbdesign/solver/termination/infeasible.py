@@ -33,17 +33,12 @@ class Separation(NamedTuple):
 
 def may_be_apart(sweep: Sweep) -> bool:
     """Whether the last sweep met the edge of two domains, or of one that lies behind a matrix."""
-
-    def edges() -> float:
-        count, least = 0, sweep.problem.resolution
-        for node, point, move, step in sorted(sweep.terms(), key=lambda term: not term[0].is_set):
-            is_edge = bool(move.any())
-            if count < 2 and not node.is_set:
-                is_edge = norm(node.project(q := point + move, step) - q) > least * norm(q)
-            count += (1 + isinstance(node, ComposedNode)) * is_edge
-        return count
-
-    return sweep.problem.probe(edges) > 1
+    edges = (
+        1 + isinstance(node, ComposedNode)
+        for node, point, move, step in sweep.terms()
+        if norm(node.project(q := point + move, step) - q) > sweep.problem.resolution * norm(q)
+    )
+    return sweep.problem.probe(lambda: sum(edges)) > 1
 
 
 def separation(sweep: Sweep, stats: Stats) -> Separation:

@@ -67,8 +67,8 @@ class Termination:
         if stats.residual <= PARAMS.resolution * self._audited_residual:
             return None
         self._audited_residual = stats.residual
-        found = self.declarations.contradiction(self._watch.between(last_u, self._sweep.mean))
-        return found or expansive_prox(self._sweep)
+        pairs = self._problem.team.concatenate(self._watch.between(last_u, self._sweep.mean))
+        return self.declarations.contradiction(pairs) or expansive_prox(self._sweep)
 
     def _convergence(self, stats: Stats, sweeps: int) -> Ending | None:
         sweep, tol, decade = self._sweep, self.tol, PARAMS.decade
@@ -120,14 +120,10 @@ class Termination:
 
     def _no_solution(self, stats: Stats) -> Ending | None:
         sweep, problem = self._sweep, self._problem
-        disagree = stats.spread > problem.resolution * stats.size
-        if (
-            disagree
-            and infeasible.may_be_apart(sweep)
-            and (
-                found := infeasible.empty_row(sweep)
-                or (2 * stats.imbalance < stats.total and self._apart(stats))
-            )
+        disagree = stats.spread > problem.resolution * stats.size and infeasible.may_be_apart(sweep)
+        if disagree and (
+            found := infeasible.empty_row(sweep)
+            or (2 * stats.imbalance < stats.total and self._apart(stats))
         ):
             return found
         for u in map(problem.to_u, self._earlier[1::-1]):

@@ -25,18 +25,17 @@ def out_of_sweeps(history: History, tol: float) -> Ending:
         f"spread {history.spread[-1]:.1e}, for tol = {tol:g}. Raise max_iter or tol, or pass "
         "this solution as x0 to go on."
     )
-    gauges, half = (np.maximum(history.imbalance, history.spread), history.step), sweeps // 2
-    if half >= 50 and all(np.median(g[half:]) > np.median(g[half // 2 : half]) / 3 for g in gauges):
+    if sweeps >= PARAMS.trend_sweeps and not is_brisk(history):
         message += (
-            " The residuals have stopped falling: an operator may be less accurate than tol, "
-            "the problem may have no solution, or the steps may be far too short."
+            " The residuals fall slowly, if at all: the problem may be ill-conditioned or have no "
+            "solution, or an operator may be less accurate than tol."
         )
     return Ending("max_iter", message)
 
 
 def is_brisk(history: History) -> bool:
     """Whether both residuals fell tenfold just before the end, so that nothing is amiss."""
-    then = max(len(history.step) // 2, len(history.step) - 100)
+    then = max(len(history.step) // 2, len(history.step) - PARAMS.trend_sweeps)
     return all(
         gauge[-1] <= gauge[then] / PARAMS.decade for gauge in (history.imbalance, history.spread)
     )
