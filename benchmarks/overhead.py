@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 
 import rfbdesign as rfb
-from rfbdesign.solver.adaptation.anderson import history_length
+from rfbdesign.solver.adaptation.accelerators import history_length
 
 from .measure import allocated_bytes, figure, print_table
 

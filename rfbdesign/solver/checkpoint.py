@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from ..bundle import Design
-from ..constants import Array
 from ..errors import FileError
 from ..io.atomic import atomic_writer
+from ..operators.space import Vector
 from .problem.problem import Problem
 from .settings import Settings
 from .warm_start import WarmStart
@@ -50,7 +50,7 @@ class Checkpoint:
             return sweeps % self._every == 0
         return self._team.allgather(lambda: time.monotonic() >= self._due)[0]
 
-    def write(self, warm_start: WarmStart, history: Array) -> None:
+    def write(self, warm_start: WarmStart, history: Vector) -> None:
         began = time.monotonic()
         try:
             self._team.gather(warm_start, partial(self._save, history))
@@ -60,7 +60,7 @@ class Checkpoint:
         now = time.monotonic()
         self._due = now + max(_LEAST_SECONDS, (now - began) / _COST_SHARE)
 
-    def _save(self, history: Array, parts: list[Any]) -> None:
+    def _save(self, history: Vector, parts: list[Any]) -> None:
         """`parts` are the processes' warm starts, which differ only in their nodes."""
         problem, start = self._problem, parts[0]
         rows = {i: row for own in parts for i, row in zip(own.nodes, own.subgradients, strict=True)}

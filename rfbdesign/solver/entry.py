@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..bundle import Design
-from ..constants import Array, check_limits, fewest_nodes
+from ..constants import check_limits, fewest_nodes
 from ..design.crfb import design_crfb
 from ..design.quick import MOST_GROUPS, QuickDesign, relative_constants
 from ..errors import InputError
 from ..operators.adapters import term_list
+from ..operators.space import Vector
 from ..verification.entry import valid_design
 from .launch import for_constants, launch, starting_point
 from .method import DenseScheme, GroupedScheme, quick_scheme
@@ -115,7 +116,7 @@ def solve(
 
 
 def _own_sweep(
-    problem: Problem, n: int, lifted: bool, settings: Settings, lipschitz: Array
+    problem: Problem, n: int, lifted: bool, settings: Settings, lipschitz: Vector
 ) -> Sweep:
     """Only the constants' ratios shape the design; the controller sets its scale and caution."""
     m, (top, ratios) = problem.forward.m, relative_constants(lipschitz)
@@ -129,7 +130,7 @@ def _own_sweep(
     return DenseSweep(problem, DenseScheme(design, lifted))
 
 
-def _own_design(n: int, accelerate: bool, sigma: Array, L: Array) -> Design:
+def _own_design(n: int, accelerate: bool, sigma: Vector, L: Vector) -> Design:
     """Pickled solutions name this function."""
     try:
         check_limits(n, sigma.size, L.size)

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..bundle import Design, default_relaxation, usual_relaxation
-from ..constants import Array
 from ..errors import ConvergenceWarning, InputError
-from ..operators.space import Space, finite_array
+from ..operators.space import Space, Vector, finite_array
 from ..verification.entry import valid_design
 from .adaptation.tuning import Tuning
 from .checkpoint import Checkpoint
@@ -43,8 +42,6 @@ def starting_point(x0: Any) -> tuple[Calls, WarmStart]:
 
 def for_constants(design: Design, terms: ForwardTerms, sigma: Any, L: Any) -> Design:
     """The design with the caller's constants, if there are any and it is valid for them."""
-    if sigma is None and L is None:
-        return design
     sigma = terms.constants(sigma, "sigma", design.sigma)
     L = terms.constants(L, "L", design.L)
     if np.array_equal(sigma, design.sigma) and np.array_equal(L, design.L):
@@ -57,8 +54,8 @@ def for_constants(design: Design, terms: ForwardTerms, sigma: Any, L: Any) -> De
 def launch(
     problem: Problem,
     n: int,
-    sweep_for: Callable[[Array], Sweep],
-    design: Design | Callable[[Array, Array], Design],
+    sweep_for: Callable[[Vector], Sweep],
+    design: Design | Callable[[Vector, Vector], Design],
     start: WarmStart,
     settings: Settings,
 ) -> Solution:
@@ -90,5 +87,5 @@ def launch(
     return solution
 
 
-def _given(design: Design, sigma: Array, L: Array) -> Design:
+def _given(design: Design, sigma: Vector, L: Vector) -> Design:
     return design  # pickled solutions name this function

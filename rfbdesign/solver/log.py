@@ -1,7 +1,5 @@
 """What a run shows: a bar, or the problem, a table of the sweeps, each change and the ending."""
 
-from time import monotonic
-
 from .. import __version__
 from ..progress import Progress
 from .adaptation.epoch import Reason
@@ -14,7 +12,7 @@ class Log:
     """Only the leader prints, and it asks nothing of the other processes."""
 
     def __init__(self, sweep: Sweep, settings: Settings, rows: list[list[float]]) -> None:
-        self._sweep, self._began, self._rows = sweep, settings.began, rows
+        self._sweep, self._settings, self._rows = sweep, settings, rows
         is_quiet = not sweep.team.leads or (settings.verbose and not settings.progress)
         self.bar = Progress(False if is_quiet else settings.progress, "solving", "sweeps")
         self.is_on, self._shown = settings.verbose and sweep.team.leads, 0
@@ -43,7 +41,9 @@ class Log:
         number, step = len(self._rows), self._sweep.method.longest_step
         if number > self._shown and (is_last or str(number).rstrip("0") in ("1", "2", "5")):
             self._shown, (imbalance, spread, *_) = number, self._rows[-1]
-            cells = (f"{figure:9.2e}" for figure in (spread, imbalance, step, self._seconds))
+            cells = (
+                f"{figure:9.2e}" for figure in (spread, imbalance, step, self._settings.seconds)
+            )
             print(f"{number:8}", *cells, sep="  ", end="s\n", flush=True)
 
     def change(self, reason: Reason, accelerator: object) -> None:
@@ -56,9 +56,5 @@ class Log:
     def end(self, ending: Ending) -> None:
         if self.is_on:
             self.row(is_last=True)
-            summary = f"{ending.status}, after {len(self._rows):,} sweeps and {self._seconds:.3g} s"
-            print(f"\nstatus:   {summary}\n{ending.message}", flush=True)
-
-    @property
-    def _seconds(self) -> float:
-        return monotonic() - self._began
+            cost = f"{len(self._rows):,} sweeps and {self._settings.seconds:.3g} s"
+            print(f"\nstatus:   {ending.status}, after {cost}\n{ending.message}", flush=True)

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..bundle import Design
 from ..causality import Routing
-from ..constants import Array
 from ..design.quick import QuickDesign
+from ..operators.space import Vector
 from .parameters import PARAMS
 
 
@@ -24,8 +24,8 @@ class Evaluation:
     """Forward operators that are called at `read` @ x, and whose sum the nodes take by `write`."""
 
     operators: list[int]
-    read: Array
-    write: Array
+    read: Vector
+    write: Vector
 
 
 def evaluations(routing: Routing, members: list[list[int]] | None = None) -> list[list[Evaluation]]:
@@ -58,15 +58,15 @@ class Scheme:
     the least factor on S that makes the design valid for some Lipschitz estimates.
     """
 
-    caution: Callable[[Array], float]
+    caution: Callable[[Vector], float]
 
-    def __init__(self, lifted: bool, rigid: bool, diagonals: Array, row_sums: Array) -> None:
+    def __init__(self, lifted: bool, rigid: bool, diagonals: Vector, row_sums: Vector) -> None:
         self.n, self.lifted, self.rigid = diagonals.shape[1], lifted, rigid
         self.traces: list[float] = diagonals.sum(axis=1).tolist()
         anchors = row_sums if lifted else self.from_lifted(row_sums.T).T
         self.table = np.hstack([diagonals / 2, row_sums, anchors])  # all that `Method` combines
 
-    def from_lifted(self, w: Array) -> Array:
+    def from_lifted(self, w: Vector) -> Vector:
         """The z at scale 1 for a lifted state, whose rows sum to 0."""
         raise NotImplementedError
 
@@ -85,7 +85,7 @@ class DenseScheme(Scheme):
         self.links = np.dstack([*-lower, np.eye(design.n)])  # on the earlier points, and on w
         super().__init__(lifted, rigid, diagonals, lower.sum(axis=2) + diagonals / 2)
 
-    def from_lifted(self, w: Array) -> Array:
+    def from_lifted(self, w: Vector) -> Vector:
         # M without its heaviest row is invertible, and that row's equation then follows.
         rest = np.arange(self.n) != np.argmax(self.parts[0].diagonal())
         return np.linalg.solve(self.design.M[rest], w[rest])
@@ -114,7 +114,7 @@ class GroupedScheme(Scheme):
         members = [np.flatnonzero(pools == k).tolist() for k in range(pools.max(initial=-1) + 1)]
         self.due = evaluations(quick.routing, members)
 
-    def from_lifted(self, w: Array) -> Array:
+    def from_lifted(self, w: Vector) -> Vector:
         # M is a multiple of the Helmert basis, so its transpose takes running sums.
         later = np.arange(self.n - 1, 0, -1.0)[:, None]
         tails = np.cumsum(w[:0:-1], axis=0)[::-1]

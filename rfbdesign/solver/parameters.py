@@ -69,12 +69,10 @@ class Parameters(NamedTuple):
     # these cover more orders of magnitude than double precision has.
     most_failures: int = 60
 
-    # The convergence argument needs finitely many changes and jumps, and then moves with a finite
-    # sum: the k-th is at most budget / k^decay times the state's size. Good runs stay far below.
+    # After so many changes, or so many sweeps, a run takes only plain steps with safe constants, to
+    # which the convergence theorem applies. Good runs stay far below both.
     most_changes: int = 500
-    most_jumps: int = 1000
-    budget: float = 1e8
-    budget_decay: float = 1.1
+    most_sweeps: int = 10**7
 
     # An epoch of plain or Anderson steps lasts this many sweeps, and this share of all before it.
     # A change of method loses Anderson's history, so changes must become ever rarer.

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from time import monotonic
 
 import numpy as np
 
 from ..bundle import Design
-from ..constants import Array, check_positive
+from ..constants import check_positive
+from ..operators.space import Vector
 from .adaptation.controller import Controller
 from .adaptation.tuning import Tuning
 from .best import Best
@@ -97,9 +97,7 @@ class Run:
         settings, seconds = self._settings, self._settings.time_limit
         if len(self.rows) >= settings.max_iter:
             return self.termination.out_of_sweeps(self._history(), self.stats)
-        if seconds and any(
-            self.sweep.team.allgather(lambda: monotonic() - settings.began >= seconds)
-        ):
+        if seconds and any(self.sweep.team.allgather(lambda: settings.seconds >= seconds)):
             return Ending(
                 "time_limit",
                 f"Stopped at time_limit = {seconds:g} s, after {len(self.rows)} sweeps, with "
@@ -116,14 +114,14 @@ class Run:
             self._save(None)
             self.sweep.state[:] = state
 
-    def _save(self, best: Array | None) -> WarmStart:
+    def _save(self, best: Vector | None) -> WarmStart:
         sensitivity = self.termination.trail.sensitivity() if self.stats else None
         start = warm_start_of(self.sweep, self.u, self._estimates.lipschitz, sensitivity, best)
         if self._checkpoint:
             self._checkpoint.write(start, np.array(self.rows).reshape(-1, 4))
         return start
 
-    def solution(self, ending: Ending, design: Callable[[Array, Array], Design]) -> Solution:
+    def solution(self, ending: Ending, design: Callable[[Vector, Vector], Design]) -> Solution:
         sweep, problem, status = self.sweep, self.sweep.problem, ending.status
         self.controller.land(keep_trial=status == "converged")
         if status == "stalled" and self.stats:

@@ -30,10 +30,9 @@ class Settings:
     verbose: bool
     time_limit: float | None
     adapts: bool  # False for the paper's iteration
-    began: float = 0.0  # by the monotonic clock
 
     def __post_init__(self) -> None:
-        self.began = monotonic()
+        self._began = monotonic()
         is_zero = isinstance(self.tol, numbers.Real) and self.tol == 0
         self.tol = 0.0 if is_zero else check_positive(self.tol, "tol", 1.0)
         self.max_iter = check_integer(self.max_iter, "max_iter", 1)
@@ -59,3 +58,8 @@ class Settings:
             ]
         elif not (values is None or callable(values)):
             self.relaxation = [check_positive(values, "relaxation", 1.0)]
+
+    @property
+    def seconds(self) -> float:
+        """Since the run was asked for."""
+        return monotonic() - self._began

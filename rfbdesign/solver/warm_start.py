@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..constants import Array
 from ..operators.space import Vector
 from .sweeps.base import Sweep
 from .sweeps.combination import add_outer
@@ -20,7 +19,7 @@ class WarmStart:
     dual_vectors: dict[int, Vector] = field(default_factory=dict)  # of the composed nodes
     laplacian_trace: float = 0.0
     metric: Vector | None = None
-    lipschitz: Array | None = None
+    lipschitz: Vector | None = None
     sensitivity: float | None = None
     best: Vector | None = None  # the point that the run returned in place of x
     is_solved: bool = False  # whether that run converged

@@ -28,7 +28,7 @@ from rfbdesign.operators import (
     Local,
     saddle_point,
 )
-from rfbdesign.solver import run
+from rfbdesign.solver.settings import Settings
 
 comm = MPI.COMM_WORLD
 LAST = comm.size - 1
@@ -133,7 +133,7 @@ def endings(folder):
     assert (stopped.status, stopped.iterations) == ("stopped", 4)
     interrupted = solve(callback=at_sweep_4(lambda: signal.raise_signal(signal.SIGINT)))
     assert (interrupted.status, interrupted.iterations) == ("interrupted", 4)
-    late = mock.patch.object(run, "monotonic", lambda: np.inf if comm.rank == LAST else 0.0)
+    late = mock.patch.object(Settings, "seconds", np.inf if comm.rank == LAST else 0.0)
     with late, redirect_stdout(io.StringIO()) as log:
         cut = solve(time_limit=60, verbose=True)
     assert (cut.status, cut.iterations) == ("time_limit", 1)

@@ -18,9 +18,8 @@ from benchmarks import warm_starts
 from rfbdesign.operators import Affine, Box, Composed, Distance, Hyperplane, LeastSquares, Simplex
 from rfbdesign.solver.adaptation import controller
 from rfbdesign.solver.adaptation.accelerators import HalpernAccelerator, MomentumAccelerator
-from rfbdesign.solver.adaptation.epoch import Epoch, Reason
+from rfbdesign.solver.adaptation.epoch import Epoch, Reason, bounded
 from rfbdesign.solver.adaptation.jumps import Jumps
-from rfbdesign.solver.adaptation.primal_weight import bounded
 from rfbdesign.solver.log import Log
 from rfbdesign.solver.parameters import PARAMS
 from rfbdesign.solver.team import Team
@@ -85,7 +84,7 @@ bold = posed([Box(-50, 50)], [lambda x: np.exp(x) - [1e4, 1]], x0=np.zeros(2))
 @pytest.mark.parametrize(
     "solve, reason, dropped",
     [
-        (far_away, Reason.STEADY_RESIDUAL, {"most_jumps": 0}),
+        (far_away, Reason.STEADY_RESIDUAL, {"steady_change": 0}),
         (faint_lasso, Reason.SLOW_TURN, {"shortest_turn": NEVER}),
         (faint_lasso, Reason.MOMENTUM_OPPOSED, {"headway": np.inf}),
         (poisson, Reason.FAILED_STEP, {"growth": np.inf}),
@@ -114,12 +113,12 @@ def test_momentum_is_nesterovs_and_is_dropped_when_it_opposes_the_residual():
     for k in range(1, 9):
         following = sweep.state * [0.99, 0.98]
         sweep.residual = following - sweep.state
-        momentum.advance(1.0, 0.5)
+        momentum.advance(0.5)
         assert_allclose(sweep.state, following + (k - 1) / (k + 2) * (following - before))
         before = following
     assert momentum.reason(Epoch(), 9) is None
     sweep.residual, here = np.full(2, 1e-3), sweep.state.copy()
-    momentum.advance(1.0, 0.5)
+    momentum.advance(0.5)
     assert momentum.reason(Epoch(), 9) is Reason.MOMENTUM_OPPOSED
     assert_allclose(sweep.state, here + 1e-3)
 
@@ -137,7 +136,7 @@ def test_halperns_step_is_drawn_toward_the_anchor_and_stops_a_rotation():
     for k in (1, 2, 3):
         following = quarter_turn @ sweep.state
         sweep.residual = following - sweep.state
-        halpern.advance(1.0, 0.5)
+        halpern.advance(0.5)
         assert_allclose(sweep.state, (1 + k * following) / (k + 1), atol=1e-15)
     assert_allclose(sweep.state, 0, atol=1e-15)
 
@@ -159,9 +158,9 @@ def test_halperns_restarts(age, previous, last, reason):
 
 def test_halperns_next_epoch_has_a_new_anchor_and_the_root_of_the_weight():
     halpern = HalpernAccelerator(sweep := stub(residual=np.full(2, 2.0)))
-    halpern.advance(1.0, 0.5)
+    halpern.advance(0.5)
     assert halpern.rescale(Epoch(), 9.0) == 3
-    halpern.advance(1.0, 0.5)
+    halpern.advance(0.5)
     assert_allclose(sweep.state, 3)  # halfway from the anchor 2 to the full step's 4
 
 
@@ -181,13 +180,7 @@ def test_a_jump_is_undone_if_the_residual_leaps_rises_or_turns(residual, turn):
     assert_allclose(sweep.state, 3)
 
 
-def test_jumps_are_limited_in_number():
-    with parameters(most_jumps=2):
-        changes = changes_of(far_away, max_iter=100)[1]
-    assert [reason for reason, _ in changes].count(Reason.STEADY_RESIDUAL) == 2
-
-
-@pytest.mark.parametrize("limit", [{"most_changes": 1}, {"budget": 1e-9}])
+@pytest.mark.parametrize("limit", [{"most_changes": 1}, {"most_sweeps": 3}])
 def test_at_a_limit_the_run_goes_on_with_the_plain_step_and_the_declared_constants(limit):
     with parameters(**limit):
         solution, changes = changes_of(cautious)

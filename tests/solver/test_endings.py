@@ -58,9 +58,7 @@ def test_too_cautious_a_constant_is_overcome_or_named():
     solution = rfb.solve([Box(-1, 1)], [pull], sigma=1e-9, x0=ZEROS)
     assert_allclose(solution.x, CENTRE.clip(-1, 1), atol=1e-4)
     options = {"design": rfb.design_crfb([1e-9], [], 2), "accelerate": False, "max_iter": 200}
-    ends(
-        "max_iter", r"fall slowly.*B\[0\] varied at most 1e-09", [], [pull], x0=ZEROS, **options
-    )
+    ends("max_iter", r"fall slowly.*B\[0\] varied at most 1e-09", [], [pull], x0=ZEROS, **options)
 
 
 @both_ways

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rfbdesign.solver.adaptation.anderson import AndersonAccelerator
+from rfbdesign.solver.adaptation.accelerators import AndersonAccelerator
 from rfbdesign.solver.team import Team
 
 
@@ -24,7 +24,7 @@ class Line:
 
     def step(self, residual):
         self.residual[:] = residual
-        self.accelerator.advance(abs(residual), gamma=0.25)
+        self.accelerator.advance(gamma=0.25)
         return self.state.item()
 
 

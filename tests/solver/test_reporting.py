@@ -11,7 +11,7 @@ from problems import planted, random_design
 
 import rfbdesign as rfb
 from rfbdesign.operators import Box, Composed
-from rfbdesign.solver import run, settings
+from rfbdesign.solver import settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stopped at")
 RNG = np.random.default_rng(0)
@@ -23,8 +23,7 @@ PROGRAMME = {"A": [Box(-5, 5), Composed(Box(upper=BOUNDS), ROWS)], "B": [lambda 
 def clock(monkeypatch):
     """A second passes in each sweep."""
     ticks = itertools.count(1)
-    monkeypatch.setattr(settings, "monotonic", lambda: 0.0)
-    monkeypatch.setattr(run, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr(settings.Settings, "seconds", property(lambda _: next(ticks)))
 
 
 def test_the_log_has_the_problem_the_residuals_each_change_and_the_ending(capsys):

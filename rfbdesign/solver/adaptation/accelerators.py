@@ -1,7 +1,10 @@
-"""The plain step, and the two that stand in for Anderson's: Halpern's and Nesterov's."""
+"""What moves the state: the plain step, Anderson's, and its stand-ins, Halpern's and Nesterov's."""
+
+from functools import cached_property
 
 import numpy as np
 
+from ...anderson import Anderson
 from ..parameters import PARAMS
 from ..sweeps.base import Sweep
 from .epoch import Epoch, Reason
@@ -20,14 +23,10 @@ class Accelerator:
         self._sweep = sweep
         self.restart()
 
-    def advance(self, residual: float, gamma: float) -> float:
-        """Move the state, whose residual has this norm and is used up.
-
-        Returns a bound on how far it moved.
-        """
+    def advance(self, gamma: float) -> None:
+        """Move the state. The residual is used up."""
         self._sweep.residual *= gamma
         self._sweep.state += self._sweep.residual
-        return gamma * residual
 
     def retreat(self) -> None:
         """Put the plain step's state in place of the one on trial, if there is one."""
@@ -51,15 +50,106 @@ class Accelerator:
         return float(weight**PARAMS.smoothing)
 
 
+def history_length(state_bytes: int) -> int:
+    """How many past steps to mix."""
+    return max(int(min(most, room / (2 * state_bytes))) for most, room in PARAMS.memories)
+
+
+class AndersonAccelerator(Accelerator):
+    """Extrapolates from the last states. Each result is on trial until its sweep has been made.
+
+    Only the Laplacian's share of K moves z, so it mixes the longer steps that suit all of K.
+    Where a full history would dwarf the data, as with differences of an image's pixels, it is
+    periodic: it takes over-relaxed plain steps, and now and then mixes one with the last it mixed.
+    """
+
+    boldness = 2.0
+
+    def __init__(self, sweep: Sweep) -> None:
+        team, problem, nodes = sweep.team, sweep.problem, sweep.problem.composed.values()
+        size = max(team.allgather(lambda: sweep.state.size))
+        self._memory, self._period = history_length(size * sweep.state.itemsize), 1
+        if problem.has_composed and sweep.mean.size >= PARAMS.long:
+            entries = max(team.allgather(lambda: sum(node.entries or 0 for node in nodes)))
+            if entries <= PARAMS.light * size:
+                self._memory, self._period, self.boldness = 1, PARAMS.period, Accelerator.boldness
+                self.least_ratio, self.residual_lead = PARAMS.first_ratio, PARAMS.periodic_lead
+        self._steps, self._gamma, self._has_mixed = 0, 0.0, False
+        super().__init__(sweep)
+
+    @cached_property
+    def _anderson(self) -> Anderson:
+        team, state = self._sweep.team, self._sweep.state
+        return Anderson(
+            state.size, self._memory, state.dtype, None if team.is_alone else team.allreduce
+        )
+
+    def rescale(self, epoch: Epoch, weight: float) -> float:
+        if self._period > 1:  # it loses little, and the probes between epochs need the memory
+            vars(self).pop("_anderson", None)
+            self.on_trial = False
+        return super().rescale(epoch, weight)
+
+    def restart(self) -> None:
+        self._anderson.reset()
+        method, self.on_trial = self._sweep.method, False
+        has_forward = self._sweep.problem.has_forward and bool(method.caution)
+        self._relaxation = PARAMS.relaxations[has_forward]  # of the dual vectors
+        self._stretch = self._relaxation / method.share  # and of z
+
+    def retreat(self) -> None:
+        if self.on_trial:
+            state, primal, mixer = self._sweep.state, self._sweep.primal, self._anderson
+            np.multiply(mixer.residual, self._gamma / self._relaxation - 1, out=state)
+            state[:primal] = (self._gamma / self._stretch - 1) * mixer.residual[:primal]
+            state += mixer.plain
+
+    def reject(self) -> None:
+        self.retreat()
+        self.on_trial = False
+        if self._has_mixed:  # a step that mixed nothing casts no doubt on the history
+            self.restart()
+
+    def advance(self, gamma: float) -> None:
+        self._steps, self._gamma = self._steps + 1, gamma
+        self.on_trial = self._steps % self._period == 0
+        if not self.on_trial:
+            return super().advance(PARAMS.between)
+        sweep, self.least_ratio = self._sweep, Accelerator.least_ratio
+        sweep.g *= self._stretch
+        if sweep.problem.composed:
+            sweep.residual[sweep.primal :] *= self._relaxation
+        sweep.state += sweep.residual
+        self._has_mixed = self._anderson.correct(sweep.state, sweep.residual) and self._mix()
+
+    def _mix(self) -> bool:
+        """Apply the correction that has taken the residual's place. False if it is dropped.
+
+        All solutions lie ahead along the residual, so a step must make headway there.
+        """
+        sweep, stretch = self._sweep, self._stretch
+        correction, move = sweep.residual, self._anderson.residual
+        inners = sweep.inner(correction, move, stretch), sweep.inner(move, move, stretch)
+        overlap, unit = sweep.team.allreduce(inners)
+        if not (unit and (progress := stretch * (1 - overlap / unit)) >= 0):
+            self._anderson.reset()
+            self._anderson.correct(sweep.state, move)
+            return False
+        sweep.state -= correction
+        if (lack := PARAMS.least_progress - progress) > 0:
+            sweep.state += np.multiply(move, lack / stretch, correction)
+        return True
+
+
 class HalpernAccelerator(Accelerator):
     """The full step, drawn back ever less toward the epoch's first state."""
 
     least_ratio, may_jump = 1.0, False
 
     def restart(self) -> None:
-        self._steps, self._largest = 0, 0.0
+        self._steps = 0
 
-    def advance(self, residual: float, gamma: float) -> float:
+    def advance(self, gamma: float) -> None:
         state = self._sweep.state
         if not self._steps:
             self._anchor = state.copy()
@@ -68,8 +158,6 @@ class HalpernAccelerator(Accelerator):
         state -= self._anchor
         state *= self._steps / (self._steps + 1)
         state += self._anchor
-        self._largest = max(self._largest, residual)
-        return 2 * self._largest
 
     def reason(self, epoch: Epoch, sweeps: int) -> Reason | None:
         if epoch.age < PARAMS.shortest_halpern_epoch:
@@ -95,22 +183,19 @@ class MomentumAccelerator(Accelerator):
     may_jump = False
 
     def restart(self) -> None:
-        self._steps, self._speed, self._turned = 0, 0.0, False
+        self._steps, self._turned = 0, False
         self._velocity = np.zeros_like(self._sweep.state)
 
-    def advance(self, residual: float, gamma: float) -> float:
+    def advance(self, gamma: float) -> None:
         sweep, velocity = self._sweep, self._velocity
         move, reach = sweep.residual, min(0.5 / sweep.method.share, 1.0)
         move *= reach
         velocity += move
         self._turned = sweep.team.allreduce(sweep.inner(velocity, move, reach)) < 0
         self._steps = 1 if self._turned else self._steps + 1
-        inertia = (self._steps - 1) / (self._steps + 2)
-        velocity *= inertia
+        velocity *= (self._steps - 1) / (self._steps + 2)
         sweep.state += move
         sweep.state += velocity
-        self._speed = inertia * (self._speed + residual)
-        return self._speed + residual
 
     def reason(self, epoch: Epoch, sweeps: int) -> Reason | None:
         return Reason.MOMENTUM_OPPOSED if self._turned else None

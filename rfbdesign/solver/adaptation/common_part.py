@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.affine_hull import AffineHull, Plane
@@ -32,7 +31,7 @@ def remove_common_part(problem: Problem, u: Vector) -> bool:
     return forward.hull is not None
 
 
-def _planes(problem: Problem, value: Array) -> Iterator[Plane]:
+def _planes(problem: Problem, value: Vector) -> Iterator[Plane]:
     """For each domain, the part of `value` that it resists from both sides, if that is large.
 
     Both signs of a vector are normals at one point only if the whole domain is orthogonal to it.

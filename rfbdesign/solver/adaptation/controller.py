@@ -14,12 +14,10 @@ from ..problem.watch import SecantPair, Watch
 from ..settings import Settings
 from ..sweeps.base import Stats, Sweep
 from ..warm_start import WarmStart, restore
-from .accelerators import Accelerator
-from .anderson import AndersonAccelerator
+from .accelerators import Accelerator, AndersonAccelerator
 from .domain import margin_is_largest_error, retreat_point
-from .epoch import Epoch, Reason
+from .epoch import Epoch, Reason, bounded, damped, factor_at_rest
 from .jumps import Jumps
-from .primal_weight import PrimalWeight, bounded, damped, factor_at_rest
 from .tuning import Tuning
 from .turns import Turns
 
@@ -43,9 +41,8 @@ class Controller:
         self._sweep, self._tuning, self._estimates = sweep, tuning, tuning.estimates
         self._settings, self._report, self._watch, self._x0 = settings, report, watch, start.x
         sweep.use(tuning.first_method(sweep, start) if settings.adapts else sweep.method)
-        self._turns, self._primal_weight = Turns(sweep), PrimalWeight(sweep)
         self.accelerator = (AndersonAccelerator if settings.accelerate else Accelerator)(sweep)
-        self._epoch, self._jumps = Epoch(), Jumps(sweep)
+        self._epoch, self._jumps, self._turns = Epoch(), Jumps(sweep), Turns(sweep)
         self._is_near, self._is_plain = start.is_solved, not settings.adapts
         self._sweeps = self._changes = self._failures = self._resting = 0
 
@@ -86,31 +83,19 @@ class Controller:
 
     def move(self, stats: Stats, u: Vector, gamma: float) -> None:
         """After a sweep that counts."""
-        sweep, epoch = self._sweep, self._epoch
-        if self._is_plain:
-            self.accelerator.advance(stats.residual, gamma)
-            return
-        self._note(stats)
-        if (reason := self._reason(stats)) and self._restart(reason, stats, u):
-            return
-        if not epoch.budget:
-            epoch.budget = PARAMS.budget * (stats.residual + sweep.problem.norm(sweep.state))
-        length = self.accelerator.advance(stats.residual, gamma)
-        if length > epoch.budget / self._sweeps**PARAMS.budget_decay:
-            self._restart(Reason.LIMIT, stats, u)
-
-    def _note(self, stats: Stats) -> None:
-        self._sweep.problem.forward.forgives = True
-        self._resting = self._resting + 1 if self._settings.tol and stats.is_at_rest else 0
-        self._jumps.note(stats.residual)
-        self._epoch.add(stats.residual)
-        if not self._epoch.age:
-            self._primal_weight.start()
-        self._turns.note(stats, self._sweeps)
+        if not self._is_plain:
+            self._sweep.problem.forward.forgives = True
+            self._resting = self._resting + 1 if self._settings.tol and stats.is_at_rest else 0
+            self._jumps.note(stats.residual)
+            self._epoch.add(stats.residual, self._sweep)
+            self._turns.note(stats, self._sweeps)
+            if (reason := self._reason(stats)) and self._restart(reason, stats, u):
+                return
+        self.accelerator.advance(gamma)
 
     def _reason(self, stats: Stats) -> Reason | None:
         """Why the epoch should end here, if it should."""
-        if self._changes >= PARAMS.most_changes:
+        if self._changes >= PARAMS.most_changes or self._sweeps >= PARAMS.most_sweeps:
             return Reason.LIMIT
         if self._estimates.were_raised:
             return Reason.LIPSCHITZ_RAISED
@@ -140,7 +125,7 @@ class Controller:
             case Reason.STEADY_RESIDUAL:
                 if has_jumped := self._jumps.jump():
                     self.accelerator.restart()
-                    self._epoch.last, self._epoch.budget = math.inf, 0.0
+                    self._epoch.last = math.inf
                     self._report(reason, self.accelerator)
                 return has_jumped
             case Reason.MARGIN:
@@ -163,7 +148,7 @@ class Controller:
     def _review(self, reason: Reason, stats: Stats, u: Vector) -> bool:
         """Fit the units, the Lipschitz estimates and the steps to what an epoch has shown."""
         sweep, epoch, estimates = self._sweep, self._epoch, self._estimates
-        weight, is_bold = self._primal_weight.take(), self._settings.accelerate
+        weight, is_bold = epoch.end(sweep), self._settings.accelerate
         is_linear = self._is_near and isinstance(self.accelerator, AndersonAccelerator)
         wanted = damped(weight, sweep.method) if is_linear and estimates.are_curved else weight
         factor = bounded(
@@ -187,8 +172,7 @@ class Controller:
         ):
             factor = estimates.lower(sweep.method, factor, self._sweeps)
         if not (has_changed := self._rescale(reason, factor, u)):
-            epoch.age, epoch.first = 0, stats.residual
-            self._primal_weight.start()
+            epoch.begin(sweep)
         return has_changed
 
     def _rescale(self, reason: Reason, factor: float, u: Vector) -> bool:

@@ -1,10 +1,14 @@
-"""The sweeps between two restarts, and the reasons for which they end."""
+"""The sweeps between two restarts: why they end, and how long the next ones' steps should be."""
 
 import math
 from dataclasses import dataclass
 from enum import Enum
 
+from ...operators.space import Vector, norm
+from ..method import Method
 from ..parameters import PARAMS
+from ..sweeps.base import Stats, Sweep
+from ..sweeps.combination import add_outer
 
 
 class Reason(Enum):
@@ -33,12 +37,29 @@ class Epoch:
     first: float = 0.0
     previous: float = 0.0
     last: float = math.inf
-    budget: float = 0.0  # for the accelerator's moves, once it has been set
+    origin: tuple[Vector, ...] = ()  # the state and the mean at its first sweep
 
-    def add(self, residual: float) -> None:
+    def add(self, residual: float, sweep: Sweep) -> None:
         self.age, self.previous, self.last = self.age + 1, self.last, residual
         if not self.age:
-            self.first = residual
+            self.begin(sweep)
+
+    def begin(self, sweep: Sweep) -> None:
+        self.age, self.first = 0, self.last
+        self.origin = sweep.state[: sweep.dual].copy(), sweep.mean.copy()
+
+    def end(self, sweep: Sweep) -> float:
+        """Returns the primal weight: the travel of the state's dual part over its primal part's.
+
+        The primal part is outer(anchor, u). Steps are of the right length at a weight of about 1.
+        """
+        (state, mean), self.origin = self.origin, ()  # its memory is free for the probes
+        mean -= sweep.mean
+        state -= sweep.state[: sweep.dual]
+        anchor = sweep.method.anchor
+        add_outer(state[: sweep.primal].reshape(sweep.z.shape), -anchor[sweep.rows], mean)
+        dual, primal = sweep.problem.norm(state), norm(anchor) * norm(mean)
+        return dual / primal if primal else math.inf if dual else 1.0
 
     def has_grown(self, residual: float) -> bool:
         return residual > PARAMS.growth * self.last
@@ -50,3 +71,30 @@ class Epoch:
     @property
     def goes_well(self) -> bool:
         return self.decay < PARAMS.good_rate**self.age
+
+
+def damped(weight: float, method: Method) -> float:
+    """The smaller weight that suits Anderson near a solution, where the iteration is linear.
+
+    Longer steps let the forward terms damp its rotations, and Anderson makes quick work of modes
+    that are slow but do not rotate. The aim is the geometric mean of the balanced K and the least
+    one that the constants allow.
+    """
+    ratio = weight / (1 - method.share) if method.share < 1 else 1.0
+    return weight / min(max(ratio, 1.0) ** 0.5, PARAMS.most_damping)
+
+
+def bounded(factor: float, stats: Stats, lead: float) -> float:
+    """The factor on K, within what one epoch may change and the residuals' balance allows."""
+    largest = PARAMS.largest_factor
+    if stats.imbalance and stats.size:
+        ratio = stats.spread / stats.size * max(stats.total / stats.imbalance, 1.0)
+        largest = min(largest, max(lead * ratio, 1.0) ** 0.5)
+    return min(max(factor, 1 / PARAMS.largest_factor), largest)
+
+
+def factor_at_rest(stats: Stats, method: Method) -> float:
+    """Rounding hides least when a step moves x by about its own size."""
+    factor = method.longest_step * stats.total / stats.size if stats.size else math.inf
+    largest = PARAMS.largest_factor_at_rest
+    return min(max(factor, 1 / largest), largest)

@@ -13,7 +13,7 @@ class Jumps:
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep, self._origin = sweep, sweep.state[:0]
-        self._jumps, self._steady, self._last = 0, 0, 0.0
+        self._steady, self._last = 0, 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -33,8 +33,7 @@ class Jumps:
     @property
     def is_due(self) -> bool:
         """After a jump the residual may swing for a while; it counts once it has settled."""
-        needed = 1 if self.under_way else PARAMS.steady_sweeps
-        return self._steady >= needed and self._jumps < PARAMS.most_jumps
+        return self._steady >= (1 if self.under_way else PARAMS.steady_sweeps)
 
     def jump(self) -> bool:
         """Jump ahead, or back if the residual has turned or risen, or else begin a line here.
@@ -46,7 +45,7 @@ class Jumps:
             self.undo()
         elif cosine >= PARAMS.aligned_cosine and self._last <= 2 * self._first:
             self._stretch(PARAMS.stride)
-            self._jumps, self.under_way, self.has_landed = self._jumps + 1, True, True
+            self.under_way = self.has_landed = True
         else:
             self._origin, self._first, self.under_way = self._sweep.state.copy(), self._last, False
             return False

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...constants import LARGEST_CONSTANT, SMALLEST_CONSTANT, Array
+from ...constants import LARGEST_CONSTANT, SMALLEST_CONSTANT
 from ...operators.space import Vector, norm
 from ..method import Method
 from ..parameters import PARAMS
@@ -33,7 +33,7 @@ class LipschitzEstimates:
         self._flattest = [math.inf] * self.safe.size  # the least curvature between two calls
         self._not_before, self._was_cut = 0, False
 
-    def use(self, lipschitz: Array) -> None:
+    def use(self, lipschitz: Vector) -> None:
         self.lipschitz = np.minimum(lipschitz, self.safe)
 
     @property
@@ -137,7 +137,7 @@ class LipschitzEstimates:
         # Operators that hardly changed at all say nothing about the step.
         return min(factor, cut) if cut > 1.1 / PARAMS.deepest_cut else factor
 
-    def found(self) -> tuple[Array, Array]:
+    def found(self) -> tuple[Vector, Vector]:
         """sigma and L: the declared ones, and for the others what the run has shown."""
         problem, steepest = self._problem, np.array(self._steepest)
         if not math.isnan(problem.declared.sum()):

@@ -5,8 +5,7 @@ import math
 from ...operators.space import norm
 from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
-from .accelerators import Accelerator, HalpernAccelerator, MomentumAccelerator
-from .anderson import AndersonAccelerator
+from .accelerators import Accelerator, AndersonAccelerator, HalpernAccelerator, MomentumAccelerator
 
 
 class Turns:

@@ -19,9 +19,8 @@ from ..problem.problem import Problem
 from ..settings import Relaxation, Settings
 from ..solution import Iterate, Solution
 from .agreement import fingerprint, indexed, owners, require_same
-from .plan import plan_sweep
 from .ranks import Ranks
-from .sweep import RankSweep
+from .sweep import RankSweep, plan_sweep
 
 
 def solve_mpi(

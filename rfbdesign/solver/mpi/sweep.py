@@ -1,18 +1,61 @@
-"""One rank's part of a sweep, in the lifted form, where each node has a state of its own."""
+"""One sweep as tasks on ranks, in the lifted form, where each node has a state of its own."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ...bundle import Design
+from ...causality import Routing
 from ...operators.space import Vector, norm
-from ..method import DenseScheme, Method
+from ..method import DenseScheme, Method, evaluations
 from ..problem.problem import Problem
 from ..sweeps.base import Stats, Sweep
 from ..sweeps.combination import column_blocks, combination, product
-from .plan import Task
 from .ranks import Ranks
+
+
+@dataclass(eq=False)
+class Task:
+    """A resolvent at `node`, or else the forward `operators` of one rank at one point."""
+
+    rank: int
+    node: int | None
+    operators: list[int]
+    # The results that its argument is made of. A node's weights on other nodes are in K.
+    inputs: dict[Task, float]
+    readers: set[int] = field(default_factory=set)  # the ranks that need its result
+    level: int = 0
+
+
+def plan_sweep(design: Design, node_ranks: list[int], forward_ranks: list[int]) -> list[Task]:
+    """All tasks, in an order that all ranks share: each as early as its inputs allow."""
+    nodes = [Task(rank, i, [], {}) for i, rank in enumerate(node_ranks)]
+    tasks = []
+    for i, due in enumerate(evaluations(Routing.of(design))):
+        for evaluation in due:
+            for rank in dict.fromkeys(forward_ranks[j] for j in evaluation.operators):
+                operators = [j for j in evaluation.operators if forward_ranks[j] == rank]
+                tasks.append(Task(rank, None, operators, _weighted(nodes, evaluation.read)))
+                for node, weight in _weighted(nodes, evaluation.write).items():
+                    node.inputs[tasks[-1]] = -weight
+        nodes[i].inputs |= _weighted(nodes, -design.K[i, :i])
+        tasks.append(nodes[i])
+        for neighbour in _weighted(nodes, design.laplacian[i]):  # for the state's update
+            neighbour.readers.add(nodes[i].rank)
+    for task in tasks:
+        for source in task.inputs:
+            source.readers.add(task.rank)
+            task.level = max(task.level, source.level + 1)
+    return sorted(tasks, key=lambda task: task.level)
+
+
+def _weighted(nodes: list[Task], weights: Vector) -> dict[Task, float]:
+    return {nodes[i]: float(weights[i]) for i in np.flatnonzero(weights)}
 
 
 class RankSweep(Sweep):

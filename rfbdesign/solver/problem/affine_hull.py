@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector
 from ..team import Team
 
@@ -17,7 +16,7 @@ class Plane(NamedTuple):
     """The domain of A[term] lies where <normal, x> = level. All is in the user's units."""
 
     term: int
-    normal: Array
+    normal: Vector
     level: float
     dual: Vector  # the term's multiplier that acts on x as `normal` does
 
@@ -29,7 +28,7 @@ class AffineHull:
     """
 
     def __init__(self, planes: list[Plane], metric: Vector | None) -> None:
-        self.planes, self.removed, self.last = planes, dict[int, Array](), np.zeros(len(planes))
+        self.planes, self.removed, self.last = planes, dict[int, Vector](), np.zeros(len(planes))
         normals = np.array([plane.normal for plane in planes]) * (1.0 if metric is None else metric)
         self._basis, self._triangle = np.linalg.qr(normals.T)
         self._levels = np.linalg.solve(self._triangle.T, [plane.level for plane in planes])
@@ -41,7 +40,7 @@ class AffineHull:
         self.last = value @ self._basis
         return (value - self._basis @ self.last).astype(value.dtype, copy=False)
 
-    def multipliers(self, team: Team) -> dict[int, Array]:
+    def multipliers(self, team: Team) -> dict[int, Vector]:
         """What was `removed`, as a multiplier of each A term that cancels it."""
         total = team.allreduce(sum(self.removed.values(), np.zeros(len(self.planes))))
         parts: dict[int, Any] = {}

@@ -13,14 +13,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Space, Vector, norm
 from ..parameters import PARAMS
 from .calls import Inconclusive, per_entry, per_number
 from .nodes import ComposedNode
 from .problem import Problem
 
-_Probe: TypeAlias = Callable[[Array], Callable[[Vector], Array]] | None  # as `_jacobian`
+_Probe: TypeAlias = Callable[[Vector], Callable[[Vector], Vector]] | None  # as `_jacobian`
 
 
 class Units(NamedTuple):
@@ -29,9 +28,9 @@ class Units(NamedTuple):
     `curvature` is how fast the forward operators change along each entry, in the user's units.
     """
 
-    columns: Array
-    rows: dict[int, Array]
-    curvature: Array
+    columns: Vector
+    rows: dict[int, Vector]
+    curvature: Vector
 
 
 class Equilibration:
@@ -53,7 +52,7 @@ class Equilibration:
         return {j: _squared(sizes) for j, sizes in found.items() if sizes is not None}
 
     @cached_property
-    def _matrices(self) -> dict[int, tuple[Any, Array]]:
+    def _matrices(self) -> dict[int, tuple[Any, Vector]]:
         """Each explicit matrix's squared entries, and its `_crowds`."""
         nodes = (
             (i, node) for i, node in self._problem.composed.items() if node.entries is not None
@@ -61,7 +60,7 @@ class Equilibration:
         return {i: (s := _squared(node.matrix.magnitudes()), _crowds(s, node)) for i, node in nodes}
 
     @cached_property
-    def _normals(self) -> Array:
+    def _normals(self) -> Vector:
         normals = [node.normal for node in self._problem.plain.values() if node.normal is not None]
         squares = np.abs(np.concatenate(normals, axis=None) if normals else np.zeros(0))
         return np.square(squares, dtype=float).reshape(-1, self._space.size)
@@ -75,11 +74,11 @@ class Equilibration:
         entries = [node.entries for node in self._problem.composed.values()]
         return any(self._problem.team.allgather(lambda: bool(self._bare) or None in entries))
 
-    def columns_at_hand(self) -> Array:
+    def columns_at_hand(self) -> Vector:
         """The units of x that the matrices give."""
         return self._equilibrate(np.ones(self._space.length), None, True).columns
 
-    def rows_at_hand(self, metric: Vector | None) -> dict[int, Array]:
+    def rows_at_hand(self, metric: Vector | None) -> dict[int, Vector]:
         """The factors on the matrices' rows that suit `metric`."""
         columns = np.ones(self._space.length) if metric is None else metric.astype(float)
         return self._equilibrate(columns, None, False).rows
@@ -104,7 +103,7 @@ class Equilibration:
             self._last = x, units
         return units
 
-    def _equilibrate(self, columns: Array, probe: _Probe, free: bool) -> Units:
+    def _equilibrate(self, columns: Vector, probe: _Probe, free: bool) -> Units:
         team, rows = self._problem.team, {i: np.ones(()) for i in self._problem.composed}
         even, last = self._scatter(columns.size) if probe else PARAMS.uneven[0], np.ones(())
         for self._round in range(PARAMS.ruiz_rounds + 1):
@@ -124,7 +123,7 @@ class Equilibration:
             vars(self).pop("_matrices", None)
         return Units(columns, rows, np.sqrt(forward) / columns**2)
 
-    def _forward_squares(self, columns: Array, probe: _Probe) -> Array:
+    def _forward_squares(self, columns: Vector, probe: _Probe) -> Vector:
         """The squared norm of each row of the scaled Jacobians."""
         space, team = self._space, self._problem.team
         weights = per_entry(columns**2, space).reshape(-1)
@@ -136,7 +135,7 @@ class Equilibration:
             squares = squares + self._sampled(probe(columns), space, space)
         return squares * columns**2
 
-    def _scale_rows(self, rows: dict[int, Array], columns: Array, probe: _Probe) -> Array:
+    def _scale_rows(self, rows: dict[int, Vector], columns: Vector, probe: _Probe) -> Vector:
         """Give all rows the norm 1. Returns the squared norms of the unscaled columns."""
         space = self._space
         weights = per_entry(columns**2, space).reshape(-1)
@@ -160,7 +159,7 @@ class Equilibration:
         tail = 2 * math.log(count) / self._probes
         return max(math.sqrt((1 + math.sqrt(2 * tail) + tail) * math.exp(1 + tail)), 6.0)
 
-    def _sampled(self, product: Callable[[Vector], Vector], source: Space, target: Space) -> Array:
+    def _sampled(self, product: Callable[[Vector], Vector], source: Space, target: Space) -> Vector:
         """The squared norms of the rows of a linear map."""
         squares, rng = np.zeros(target.length), np.random.default_rng(self._round)
         draw = partial(rng.uniform, -(3**0.5), 3**0.5) if self.is_long else rng.standard_normal
@@ -177,20 +176,20 @@ def _squared(magnitudes: Any) -> Any:
     return magnitudes
 
 
-def _scaled(product: Callable[[Vector], Vector], factors: Array) -> Callable[[Vector], Vector]:
+def _scaled(product: Callable[[Vector], Vector], factors: Vector) -> Callable[[Vector], Vector]:
     return lambda noise: product(np.multiply(noise, factors, out=noise))
 
 
-def _ratio(values: Array) -> float:
+def _ratio(values: Vector) -> float:
     return float(values.max() / values.min())
 
 
-def _relative(squares: Array) -> Array:
+def _relative(squares: Vector) -> Vector:
     """On a scale of their own, since costs and constraints have unrelated units."""
     return squares / np.exp(np.log(squares[squares > 0]).mean()) if squares.any() else squares
 
 
-def _crowds(squares: Any, node: ComposedNode) -> Array:
+def _crowds(squares: Any, node: ComposedNode) -> Vector:
     """For a row with one entry and a factor of its own, how many such share its column; else 0.
 
     Such rows say nothing about that column's unit, and together they get the norm 1.
@@ -207,7 +206,7 @@ def _crowds(squares: Any, node: ComposedNode) -> Array:
     return per_number(crowds, space)
 
 
-def _row_factors(squares: Array, node: ComposedNode, even: float) -> Array:
+def _row_factors(squares: Vector, node: ComposedNode, even: float) -> Vector:
     """What gives rows of these squared norms the norm 1, as far as the term allows."""
     if node.ties is not None:
         squares = (np.bincount(node.ties, squares) / np.bincount(node.ties))[node.ties]
@@ -238,12 +237,12 @@ def finite_difference(
 
 
 def _jacobian(
-    problem: Problem, operators: list[int], u: Vector, reach: float, columns: Array
-) -> Callable[[Vector], Array]:
+    problem: Problem, operators: list[int], u: Vector, reach: float, columns: Vector
+) -> Callable[[Vector], Vector]:
     """By finite differences: from a move in the units `columns` to the change in the user's."""
     units, value = problem.to_u(columns), problem.forward_sum(u, operators)
 
-    def change(noise: Vector, length: float) -> Array:
+    def change(noise: Vector, length: float) -> Vector:
         return problem.forward_sum(u + length * units * noise, operators) - value
 
     noise = np.random.default_rng(0).standard_normal(u.size)

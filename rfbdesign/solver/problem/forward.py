@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...constants import Array, check_constants
+from ...constants import check_constants
 from ...errors import InputError
 from ...operators.adapters import ForwardTerm
 from ...operators.space import Vector, norm
@@ -72,7 +72,7 @@ class ForwardTerms:
     def name(self, j: int) -> str:
         return f"B[{j}]" if j < self.m else f"C[{j - self.m}]"
 
-    def constants(self, given: Any, name: str, known: Array | None = None) -> Array:
+    def constants(self, given: Any, name: str, known: Vector | None = None) -> Vector:
         """`sigma` or `L`: the caller's, else the `known`, else the operators' own, else NaN."""
         first, count, kind = (0, self.m, "B") if name == "sigma" else (self.m, self.l, "C")
         if given is None or np.isscalar(given):

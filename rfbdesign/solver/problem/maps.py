@@ -13,29 +13,13 @@ from ...operators.linear_map import LinearMap
 from ...operators.space import Space, Vector
 
 
-class Selection:
+def selection(entries: Indices, space: Space) -> LinearMap:
     """x -> x[entries], where an entry may be picked more than once."""
+    from scipy.sparse import csr_array
 
-    offset: Vector | None = None
-
-    def __init__(self, entries: Indices, space: Space) -> None:
-        self.range, self._space = Space(entries.shape, space.dtype), space
-        self._entries = self.numbers = entries.reshape(-1)
-        if space.dtype.kind == "c":
-            self.numbers = np.add.outer(2 * self._entries, [0, 1]).reshape(-1)
-
-    def apply(self, x: Vector) -> Vector:
-        return x[self.numbers]
-
-    def adjoint(self, y: Vector) -> Vector:
-        return np.bincount(self.numbers, y, self._space.length).astype(y.dtype, copy=False)
-
-    def magnitudes(self) -> Any:
-        from scipy.sparse import csr_array
-
-        count = self._entries.size
-        parts = np.ones(count), self._entries, np.arange(count + 1)
-        return csr_array(parts, shape=(count, self._space.size))
+    parts = np.ones(entries.size, space.real), entries.reshape(-1), np.arange(entries.size + 1)
+    matrix = csr_array(parts, shape=(entries.size, space.size))
+    return LinearMap(matrix, space, "A choice of entries", np.zeros(entries.shape))
 
 
 class Chain:
@@ -95,7 +79,7 @@ class BlockDiagonal:
 
 
 # Each has a `range` and an `offset`. Its products are on flat real views, and are the caller's.
-Map: TypeAlias = LinearMap | Selection | Chain | BlockDiagonal
+Map: TypeAlias = LinearMap | Chain | BlockDiagonal
 
 
 def consecutive(spaces: Sequence[Space]) -> list[slice]:

@@ -42,7 +42,7 @@ class Node:
         point[...] = self.prox(move.copy(), step)
         move -= point
         if not (length := norm(move)) < math.inf:
-            raise NonFinite(self.culprit())
+            raise NonFinite(self.name_at(int(np.isfinite(point).argmin())))
         return length / step
 
     def _in_units(self, unit: Vector, offset: Vector | None = None) -> Call:
@@ -82,10 +82,6 @@ class Node:
     def name_at(self, number: int) -> str:
         """The name of the term that acts on this number of the node's space."""
         return f"A[{self.index}]"
-
-    def culprit(self) -> str:
-        """The name of the term to blame for a result that is not finite."""
-        return self.name_at(0)
 
 
 class ComposedNode(Node):
@@ -148,7 +144,8 @@ class ComposedNode(Node):
         q -= self.point
         self.move, self.mismatch, back = q, norm(np.subtract(q, dv, dv)), self.rmatvec(q)
         if not self.mismatch + norm(back) < math.inf:
-            raise NonFinite(self.culprit())
+            name = self.inner.name_at(int((is_finite := np.isfinite(self.point)).argmin()))
+            raise NonFinite(f"The matrix of {name}" if is_finite.all() else name)
         np.subtract(move, back, point)
         move[:] = back
         np.subtract(back, adjoint_dv, adjoint_dv)
@@ -174,7 +171,3 @@ class ComposedNode(Node):
 
     def duals(self, value: Vector) -> Iterator[tuple[int, Vector]]:
         return self.inner.duals(value)
-
-    def culprit(self) -> str:
-        name = self.inner.culprit()
-        return name if not math.isfinite(norm(self.point)) else f"The matrix of {name}"

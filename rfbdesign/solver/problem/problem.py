@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..team import Team
@@ -29,7 +28,7 @@ class Problem:
         calls: Calls,
         nodes: dict[int, Node],
         forward: ForwardTerms,
-        constants: tuple[Array, Array],
+        constants: tuple[Vector, Vector],
         team: Team,
         count: int,
     ) -> None:
@@ -53,11 +52,7 @@ class Problem:
         self.accuracy: float = max(self.team.allgather(lambda: self._calls.accuracy))
         self.rounding: float = PARAMS.noise * self.accuracy
         self.resolution: float = PARAMS.resolution * self.accuracy
-
-    @property
-    def is_double(self) -> bool:
-        """Whether the operators answer in about double precision."""
-        return self.accuracy < 1e-9
+        self.is_double = self.accuracy < 1e-9  # or about so
 
     def use_metric(self, metric: Vector | None) -> None:
         """Solve for u with x = metric * u. Its entries are powers of two, so that is exact."""
@@ -68,7 +63,7 @@ class Problem:
             node.use_metric(self.metric)
         self.forward.hull = (hull := self.forward.hull) and AffineHull(hull.planes, self.metric)
 
-    def forward_sum(self, u: Vector, operators: list[int] | None = None) -> Array:
+    def forward_sum(self, u: Vector, operators: list[int] | None = None) -> Vector:
         """The sum of these forward terms, or of all. Raises `Inconclusive` if one fails."""
         point = u.astype(self.space.real, copy=False)
         chosen = self.forward.terms if operators is None else operators
@@ -76,11 +71,11 @@ class Problem:
             lambda: sum((self.forward.value(j, point) for j in chosen), np.zeros(u.size))
         )
 
-    def nearby(self, u: Array, seed: int = 0) -> Array:
+    def nearby(self, u: Vector, seed: int = 0) -> Vector:
         """A point at which curvature has set the costs apart, as a solution's are not."""
         return self.to_x(u * np.random.default_rng(seed).uniform(0.5, 1.5, u.size))
 
-    def users_forward(self, x: Array) -> Array:
+    def users_forward(self, x: Vector) -> Vector:
         """The forward terms' sum as the user wrote them: in their units, and off the hull."""
         calls, real = self.forward.calls.values(), self.space.real
         return self.probe(lambda: sum((call(x.astype(real)) for call in calls), np.zeros(x.size)))
@@ -108,7 +103,7 @@ class Problem:
         If `composed`, it first takes a gradient step toward each composed term's domain.
         """
 
-        def in_turn() -> Array:
+        def in_turn() -> Vector:
             point = u
             for term in self.composed.values() if composed else ():
                 point = point + term.rmatvec(term.shortfall(point, step))

@@ -6,7 +6,6 @@ from operator import iadd
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector
 from ..parameters import PARAMS
 
@@ -38,7 +37,7 @@ def _span(weights: Vector, rows: Vector, used: Vector, out: Vector | None) -> Ca
     return partial(weights[run].dot, rows[run], out)
 
 
-def product(matrix: Array, like: Vector) -> Callable[[Vector, Vector], object]:
+def product(matrix: Vector, like: Vector) -> Callable[[Vector, Vector], object]:
     """The function (rows, out) that puts matrix @ rows in `out`, for rows like those of `like`."""
     matrix, (entries, share) = np.ascontiguousarray(matrix, like.dtype), PARAMS.sparse
     if matrix.size > entries and np.count_nonzero(matrix) < share * matrix.size:
@@ -61,7 +60,7 @@ def column_blocks(rows: int, columns: int) -> list[slice]:
     return [slice(start, min(start + width, columns)) for start in range(0, columns, width)]
 
 
-def add_outer(rows: Vector, weights: Array, vector: Vector) -> None:
+def add_outer(rows: Vector, weights: Vector, vector: Vector) -> None:
     """rows += outer(weights, vector), without a temporary of that size."""
     column = weights.astype(rows.dtype)[:, None]
     for block in column_blocks(len(rows), len(vector)):

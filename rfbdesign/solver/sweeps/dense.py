@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..method import DenseScheme, Method
 from ..parameters import PARAMS
@@ -68,7 +67,7 @@ class DenseSweep(Sweep):
         self._lift = product(method.root * design.M, self.points)
         self._descend = product(-method.scale / method.root * descent, self.points)
 
-    def _fold(self, writes: Array, node: int) -> Callable[[], None]:
+    def _fold(self, writes: Vector, node: int) -> Callable[[], None]:
         """What adds the slots to the rows from `node` to the last that takes any of them."""
         rows = slice(node, np.flatnonzero(writes.any(axis=1))[-1] + 1)
         return partial(self._add_slots, writes[rows].astype(self._work.dtype), self.points[rows])

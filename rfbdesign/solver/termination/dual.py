@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
@@ -85,7 +84,7 @@ def _faint_costs_are_held(evidence: Evidence) -> bool:
         return not way.any()
     limit = PARAMS.distance_slack * evidence.tol * stats.size
 
-    def hessian(direction: Array) -> Array:
+    def hessian(direction: Vector) -> Vector:
         return (
             evidence.forward_change(limit / norm(direction) * direction) * norm(direction) / limit
         )
@@ -112,7 +111,7 @@ def multipliers_are_near(evidence: Evidence) -> bool:
         return True
     rest, damping = rest / np.float64(length), (evidence.step * evidence.curvature[0]) ** 2
 
-    def gram(direction: Array) -> Array:
+    def gram(direction: Vector) -> Vector:
         u, nodes = direction.astype(problem.space.real), problem.composed.values()
         products = (node.rmatvec(node.matvec(u)) for node in nodes)
         return problem.probe(lambda: sum(products, 0 * direction)) + damping * direction
@@ -125,8 +124,8 @@ def multipliers_are_near(evidence: Evidence) -> bool:
 
 
 def _conjugate_gradients(
-    product: Callable[[Array], Array], rest: Array, weights: Vector, rounds: int, floor: float
-) -> Iterator[Array | None]:
+    product: Callable[[Vector], Vector], rest: Vector, weights: Vector, rounds: int, floor: float
+) -> Iterator[Vector | None]:
     """The growing iterates for product(x) = rest, preconditioned by `weights`.
 
     They end when the weighted residual is below `floor`, or with None on a flat direction.

@@ -13,7 +13,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
@@ -50,7 +49,7 @@ class Evidence:
         self._units, self.rounding = equilibration, sweep.problem.rounding
         self.entry_tol, self.norm_tol = PARAMS.entry_slack * tol, PARAMS.norm_slack * tol
         self.sizes, self.step = np.abs(sweep.mean, dtype=float), sweep.method.longest_step
-        self.rows, self.imbalance = dict[Node, tuple[Array, Array]](), np.abs(sweep.imbalance)
+        self.rows, self.imbalance = dict[Node, tuple[Vector, Vector]](), np.abs(sweep.imbalance)
         self.gaps, zeros, plain, composed, values, products = self.problem.probe(self._sums)
         self.pinned, self.is_free, self.complementarity = zeros > 0, plain == 0, products[0]
         self.forward = (sweep.imbalance - values) * self.problem.has_forward
@@ -61,7 +60,7 @@ class Evidence:
         self.subgradients, lengths = plain + composed + self.costs, self.sizes + self.gaps
         self.noise = self.rounding * (sweep.method.inverse_step * lengths + self.subgradients)
 
-    def _sums(self) -> Array:
+    def _sums(self) -> Vector:
         sums, u = np.zeros((6, self.sizes.size)), self.sweep.mean
         for node, point, move, step in self.sweep.terms():
             gaps = np.abs(point - node.matvec(u))
@@ -79,7 +78,7 @@ class Evidence:
     def with_calls(self) -> Evidence:
         """A copy that has the costs in A, and a `forward` that no rounding of a step hides."""
 
-        def own() -> Array:
+        def own() -> Vector:
             sums = np.zeros(self.sizes.size + 2)
             for node, point, cost in self.sweep.subgradients():
                 sums[2:] += on_entries(node, cost)
@@ -105,14 +104,14 @@ class Evidence:
         return min(size, unit * max(float(median), 1.0))
 
     @cached_property
-    def couplings(self) -> tuple[Array, dict[Node, Array]]:
+    def couplings(self) -> tuple[Vector, dict[Node, Vector]]:
         """How far the proxes move each entry, and each composed row, if all of x changes by 100%.
 
         That is a size for an entry at zero, in its own unit.
         """
-        of_rows, gain = dict[Node, Array](), PARAMS.resolution
+        of_rows, gain = dict[Node, Vector](), PARAMS.resolution
 
-        def own() -> Array:
+        def own() -> Vector:
             total, u = np.zeros(self.sizes.size), self.sweep.mean
             for node, point, move, step in self.sweep.terms():
                 sizes = self.rows[node][1] if node in self.rows else u
@@ -127,7 +126,7 @@ class Evidence:
         return self.problem.probe(own), of_rows
 
     @cached_property
-    def curvature(self) -> tuple[Array, Array]:
+    def curvature(self) -> tuple[Vector, Vector]:
         """How fast the forward operators change along each entry, and a length for that entry.
 
         The length is x's, in the user's units or in the natural ones, whichever is shorter.
@@ -141,11 +140,11 @@ class Evidence:
         return problem.to_x(problem.to_x(units.curvature)), lengths * (units.curvature > 0)
 
     @cached_property
-    def hidden(self) -> Array:
+    def hidden(self) -> Vector:
         """Where far longer steps show that a function in A would take x, however faint it is."""
         limit = PARAMS.distance_slack * self.tol * self.stats.size
 
-        def own() -> Array:
+        def own() -> Vector:
             total = np.zeros(self.sizes.size)
             for node, point, _, step in self.sweep.terms():
                 for factor in () if node.is_set else PARAMS.long_steps:
@@ -158,7 +157,7 @@ class Evidence:
 
         return self.problem.probe(own)
 
-    def forward_change(self, move: Array) -> Array:
+    def forward_change(self, move: Vector) -> Vector:
         """From u to u + move; or to u from u - move, if the domain ends within that way."""
         try:
             return self.problem.forward_sum(self.sweep.mean + move) - self.forward
@@ -170,13 +169,13 @@ def _response(node: Node, point: Vector, move: Vector, step: float, nudge: Vecto
     return node.prox(point + move + nudge, step) - point
 
 
-def summands(product: Callable[[Vector], Vector], vector: Vector) -> Array:
+def summands(product: Callable[[Vector], Vector], vector: Vector) -> Vector:
     """The size of the summands in each entry of a product, before they cancel."""
     rng, count = np.random.default_rng(0), PARAMS.samples
     noises = (rng.standard_normal(vector.size, vector.dtype) for _ in range(count))
     return sum((np.abs(product(vector * noise)) for noise in noises), np.zeros(1)) / count
 
 
-def on_entries(node: Node, value: Vector) -> Array:
+def on_entries(node: Node, value: Vector) -> Vector:
     """The size with which a value in the node's space acts on each entry of u."""
     return summands(node.rmatvec, value) if isinstance(node, ComposedNode) else np.abs(value)

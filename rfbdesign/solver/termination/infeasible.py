@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, probing
@@ -75,8 +74,8 @@ def _improve(
     sweep: Sweep,
     extent: float,
     factor: float,
-    shares: Array,
-) -> Array:
+    shares: Vector,
+) -> Vector:
     """Go out along each plane's normal, less `shares` of its entries, and project from there.
 
     Returns sums over the new planes: of the normals, of their absolute values for the plain and for

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...anderson import Anderson
-from ...constants import Array
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.nodes import Node
@@ -53,7 +52,7 @@ def is_feasible(sweep: Sweep, tol: float) -> bool:
     return not problem.probe(partial(misses, _projection(sweep, 0 * sweep.mean, True)))
 
 
-def _projection(sweep: Sweep, point: Array, composed: bool) -> Vector:
+def _projection(sweep: Sweep, point: Vector, composed: bool) -> Vector:
     """Alternating projections from `point`, extrapolated, for as long as they make headway."""
     problem, memory, dtype = sweep.problem, PARAMS.projection_memory, sweep.mean.dtype
     best = trial = point.astype(dtype)
@@ -73,7 +72,7 @@ def _projection(sweep: Sweep, point: Array, composed: bool) -> Vector:
     return best
 
 
-def _held(sweep: Sweep, point: Array) -> Array | None:
+def _held(sweep: Sweep, point: Vector) -> Vector | None:
     """A point near `point` that lies in all domains but for rounding, if projections find one."""
     problem, accuracy = sweep.problem, sweep.problem.accuracy
 
@@ -91,7 +90,7 @@ def _held(sweep: Sweep, point: Array) -> Array | None:
     return None
 
 
-def _descends(sweep: Sweep, stats: Stats, here: Array, far: Array, travel: Array) -> bool:
+def _descends(sweep: Sweep, stats: Stats, here: Vector, far: Vector, travel: Vector) -> bool:
     """Whether the terms' sum points outward beyond doubt, both at x and at the far point."""
     problem, accuracy, dtype = sweep.problem, sweep.problem.accuracy, sweep.mean.dtype
     distance, root, resolution = norm(travel), math.sqrt(accuracy), PARAMS.resolution

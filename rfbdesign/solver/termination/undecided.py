@@ -6,16 +6,15 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from ...constants import Array
-from ...operators.space import norm
+from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive, per_entry, probing
 from ..problem.equilibration import Equilibration
 from ..problem.problem import Problem
 from ..solution import Ending, History
 from ..sweeps.base import Stats, Sweep
+from .converged import resolution
 from .infeasible import Separation
-from .resolution import resolution
 
 
 def out_of_sweeps(history: History, tol: float) -> Ending:
@@ -65,7 +64,7 @@ def on_huge(sweep: Sweep) -> str:
     """A sentence on the largest cost or entry of x, if it dwarfs what sets the others apart."""
     problem, forward = sweep.problem, sweep.problem.forward
 
-    def rated(fact: str, values: Array, among: Array) -> tuple[float, str]:
+    def rated(fact: str, values: Vector, among: Vector) -> tuple[float, str]:
         scales, k = np.unique(resolution(among, problem.accuracy)), np.abs(values).argmax()
         scales = scales[scales > 0]  # beside a single one, rounding may have hidden all others
         typical = scales[(scales.size - 1) // 4] if scales.size > 1 else problem.accuracy**-0.5
@@ -73,7 +72,7 @@ def on_huge(sweep: Sweep) -> str:
         return abs(values[k]) / max(typical, 1.0), fact.format(entry=entry, value=values[k])
 
     @probing()
-    def own(x: Array, total: Array) -> tuple[float, str]:
+    def own(x: Vector, total: Vector) -> tuple[float, str]:
         costs = ((forward.name(j), call(x.copy()).copy()) for j, call in forward.calls.items())
         subgradients = (
             (f"The slope of A[{node.index}]", problem.to_u(node.rmatvec(value)))

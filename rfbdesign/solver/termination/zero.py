@@ -4,13 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ...constants import Array
-from ...operators.space import norm
+from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.nodes import ComposedNode
 from ..sweeps.base import Stats, Sweep
+from .converged import resolution
 from .evidence import on_entries
-from .resolution import resolution
 
 
 def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
@@ -51,7 +50,7 @@ def solves(sweep: Sweep, stats: Stats, tol: float) -> bool:
     )
 
 
-def _sums(sweep: Sweep, rounding: float, share: float, factor: float) -> Array:
+def _sums(sweep: Sweep, rounding: float, share: float, factor: float) -> Vector:
     """Of the A terms' values, their sizes, their errors, and the sizes of the functions' alone."""
     sums = np.zeros((4, sweep.mean.size))
     for node, _, move, step in sweep.terms():
