@@ -23,7 +23,7 @@ class Best:
     """The plain iteration has none: it returns its last point."""
 
     def __init__(self, sweep: Sweep, settings: Settings) -> None:
-        first = 0 if settings.time_limit else min(PARAMS.best_from, settings.max_iter // 4)
+        first = 0 if settings.time_limit else min(PARAMS.easy_run, settings.max_iter // 4)
         self._sweep, self._first = sweep, first if settings.adapts else math.inf
         self.point: Point | None = None
 

@@ -31,8 +31,7 @@ def iterate(run: Run) -> Ending:
             return termination.lost(culprit)
         run.record(stats, ending)
 
-        stops = run.calls_back()
-        if ending or stops:
+        if run.calls_back() or ending:
             return ending or _STOPPED
         ending = run.limit_reached()
         # Also at a limit, so that a later run goes on with the next sweep.

@@ -103,11 +103,8 @@ class Parameters(NamedTuple):
     largest_factor_at_rest: float = 1e4
     # A smaller factor is not worth the accelerator's history.
     least_factor: float = 1.25
-    # The most by which a start from a solution keeps K below the weight. Beyond it the forward
-    # terms are too faint to damp anything.
-    most_damping: float = 30.0
-    # Nor can they where their curvature is below this share of their Lipschitz estimate, as in a
-    # linear programme, whose runs the longer steps would slow several times over.
+    # Forward terms damp nothing where their curvature is below this share of their Lipschitz
+    # estimate, as in a linear programme, whose runs longer steps would slow several times over.
     least_curvature: float = 0.01
     # Steps are not shortened once the relative spread is this many times below the relative
     # imbalance, since multipliers that are not unique can travel for ever.
@@ -143,8 +140,6 @@ class Parameters(NamedTuple):
     largest_weight_for_cut: float = 2.0
     # The most that a discarded sweep raises an estimate, since it may have been far away.
     largest_raise: float = 3.0
-    # A cut that is contradicted at sweep k is not tried again before so many times k.
-    cut_patience: int = 2
     # Bounds a B's estimate where rounding makes its change look orthogonal to that of x.
     least_cosine: float = 0.01
 
@@ -160,21 +155,19 @@ class Parameters(NamedTuple):
     # for so many times the sweeps made.
     first_equilibration: int = 10
     equilibration_spacing: int = 3
-    # The search for a common part costs about two sweeps, so it waits until easy runs have ended.
-    first_common_part: int = 40
-    # Ratios between two entries' units: too even to need a metric; worth a change of metric; and
-    # so great that the change would magnify the multipliers' errors beyond use.
+    # Easy runs end before this sweep, so they pay for no search for a common part, no certificate
+    # that there is no solution, and no copies of the best point.
+    easy_run: int = 30
+    # Ratios between two entries' units: too even to need a metric, and worth a change of metric.
     even_units: float = 4.0
     worthwhile_units: float = 8.0
-    great_units: float = 1e3
 
     # A domain is first shrunk by this share. It is also the factor by which that margin narrows,
     # once the residuals are this share of the error that it causes.
     domain_margin: float = 0.1
 
-    # Keeping the best point costs a copy of x and the duals. So a run with many sweeps to spare
-    # starts at `best_from`, and a copy is made on a fall to `best_gain` or after `best_interval`.
-    best_from: int = 32
+    # Keeping the best point costs a copy of x and the duals, which is made on a fall to this share,
+    # or on any fall after so many sweeps.
     best_gain: float = 0.8
     best_interval: int = 4
 
@@ -189,12 +182,12 @@ class Parameters(NamedTuple):
     # if norms differ by the first ratio, and goes on until they are within the second.
     ruiz_rounds: int = 12
     uneven: tuple[float, float] = 3.0, 1.5
+    # Norms that come from random probes differ by up to this ratio through sampling alone.
+    scatter: float = 10.0
     # On a long x the probes take as long as a dozen sweeps, so the first wait for this many.
     first_long_probe: int = 100
-    # A finite difference is first tried at this share of x: far above rounding, and hardly bent.
-    nudge: float = 1e-3
-    # It may be off a straight line by this share, which is enough for an order of magnitude. So
-    # many trials of its length span the units of any data.
+    # A finite difference may be off a straight line by this share, which is enough for an order of
+    # magnitude. So many trials of its length span the units of any data.
     bend: float = 0.3
     length_trials: int = 12
 
@@ -247,9 +240,7 @@ class Parameters(NamedTuple):
 
     # Sweeps at rest before a run is called stalled, in which the controller tries other steps.
     patience: int = 60
-    # The first sweep to seek a certificate that there is no solution; easy runs end before it.
-    # One is also sought when x or the multipliers have grown by the factor `runaway`.
-    first_inquiry: int = 30
+    # A certificate that there is no solution is sought once x or the multipliers grow by so much.
     runaway: float = 100.0
     # What counts as nothing but rounding in a certificate, in its norm and in each entry: powers
     # that leave room for the error of a few dozen projections.

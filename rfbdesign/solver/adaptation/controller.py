@@ -53,7 +53,7 @@ class Controller:
             self._watch.alert()
         if pairs and self._settings.adapts:
             is_near = stats is not None and not self._epoch.has_grown(stats.residual)
-            self._estimates.learn(pairs, is_near, self.accelerator.boldness, self._sweeps)
+            self._estimates.learn(pairs, is_near, self.accelerator.boldness)
 
     def keeps(self, stats: Stats) -> bool:
         """Whether the sweep counts."""
@@ -121,7 +121,7 @@ class Controller:
                 estimates.were_raised = False
                 return self._rescale(reason, 1.0, u)
             case Reason.CAUTIOUS_START:
-                return self._rescale(reason, estimates.lower(sweep.method, 1.0, self._sweeps), u)
+                return self._rescale(reason, estimates.lower(sweep.method, 1.0), u)
             case Reason.STEADY_RESIDUAL:
                 if has_jumped := self._jumps.jump():
                     self.accelerator.restart()
@@ -170,7 +170,7 @@ class Controller:
             and weight <= PARAMS.largest_weight_for_cut
             and (is_bold or estimates.are_bold)
         ):
-            factor = estimates.lower(sweep.method, factor, self._sweeps)
+            factor = estimates.lower(sweep.method, factor)
         if not (has_changed := self._rescale(reason, factor, u)):
             epoch.begin(sweep)
         return has_changed

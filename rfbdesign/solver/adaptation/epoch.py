@@ -81,7 +81,7 @@ def damped(weight: float, method: Method) -> float:
     one that the constants allow.
     """
     ratio = weight / (1 - method.share) if method.share < 1 else 1.0
-    return weight / min(max(ratio, 1.0) ** 0.5, PARAMS.most_damping)
+    return weight / min(max(ratio, 1.0) ** 0.5, PARAMS.largest_factor)
 
 
 def bounded(factor: float, stats: Stats, lead: float) -> float:

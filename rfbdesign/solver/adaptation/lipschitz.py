@@ -1,7 +1,7 @@
 """The Lipschitz constants that the method allows for: declared, or estimated from secant pairs.
 
 Each is 1 / sigma or L, in the units of the metric. One that is in use is raised as soon as two
-calls contradict it, and is lowered only between epochs, at ever longer intervals.
+calls contradict it, and is lowered only between epochs.
 """
 
 import math
@@ -31,7 +31,6 @@ class LipschitzEstimates:
         self._steepest = [0.0] * self.safe.size  # in the user's units, over the whole run
         self._recent = [0.0] * self.safe.size  # the largest since they were last lowered
         self._flattest = [math.inf] * self.safe.size  # the least curvature between two calls
-        self._not_before, self._was_cut = 0, False
 
     def use(self, lipschitz: Vector) -> None:
         self.lipschitz = np.minimum(lipschitz, self.safe)
@@ -83,11 +82,11 @@ class LipschitzEstimates:
             value = forward.value(j, u)
             way = -value if value.any() else np.random.default_rng(0).standard_normal(u.size)
             floor = self._problem.resolution * norm(value)
-            length, changed = finite_difference(change, PARAMS.nudge * size, floor, 1e9 * size)
+            length, changed = finite_difference(change, size / PARAMS.resolution, floor, 1e9 * size)
             return changed / length
         return float(min(self.safe[j], 1.0))
 
-    def learn(self, pairs: list[SecantPair], is_near: bool, boldness: float, sweeps: int) -> None:
+    def learn(self, pairs: list[SecantPair], is_near: bool, boldness: float) -> None:
         """Take note of a sweep, and raise the estimates that it exceeds by more than `boldness`.
 
         A pair is trusted only if both of its sweeps were near the run's path.
@@ -111,7 +110,6 @@ class LipschitzEstimates:
             if estimate > boldness * in_use and in_use < self.safe[j]:
                 self.lipschitz[j] = min(PARAMS.lipschitz_margin * estimate, self.safe[j])
                 self.were_raised = True
-                self._not_before = PARAMS.cut_patience * sweeps * self._was_cut
 
     def _estimate(self, j: int, moved: float, changed: float, product: float) -> float:
         cosine = max(product / moved / changed, PARAMS.least_cosine) if j < self._m else 1.0
@@ -120,19 +118,17 @@ class LipschitzEstimates:
     def fall_back(self) -> None:
         self.use(np.where(self.safe < math.inf, self.safe, self.lipschitz))
 
-    def lower(self, method: Method, factor: float, sweeps: int) -> float:
+    def lower(self, method: Method, factor: float) -> float:
         """Lower the estimates that have proved far too cautious since the last time.
 
         Returns `factor` on the method's K, or less if the new estimates allow that.
         """
         if not method.caution:
             return factor
-        if sweeps >= self._not_before:
-            recent, old = np.array(self._recent), self.lipschitz
-            lower = np.maximum(PARAMS.lipschitz_margin * recent, old / PARAMS.deepest_cut)
-            pays = (recent > 0) & (PARAMS.least_cut * lower < old)
-            self.use(np.where(pays, lower, old))
-            self._recent, self._was_cut = [0.0] * old.size, self._was_cut or bool(pays.any())
+        recent, old = np.array(self._recent), self.lipschitz
+        lower = np.maximum(PARAMS.lipschitz_margin * recent, old / PARAMS.deepest_cut)
+        self.use(np.where((recent > 0) & (PARAMS.least_cut * lower < old), lower, old))
+        self._recent = [0.0] * old.size
         cut = method.scheme.caution(self.lipschitz) / method.caution
         # Operators that hardly changed at all say nothing about the step.
         return min(factor, cut) if cut > 1.1 / PARAMS.deepest_cut else factor

@@ -35,8 +35,12 @@ class Tuning:
         )
         if adapts:
             problem.forward.domains.sets = problem.plain.values()
-        metric = self._first_metric(start) if adapts and problem.first_bare is None else None
-        rows = self.equilibration.rows_at_hand(metric) if problem.has_composed else {}
+        equilibrate, metric = self.equilibration.equilibrate, None
+        if adapts and problem.first_bare is None:
+            # What an earlier run's probes found is worth more than the matrices alone.
+            is_kept = start.metric is not None and self.equilibration.needs_probes
+            metric = start.metric if is_kept else metric_for(equilibrate(None, True).columns)
+        rows = equilibrate(metric, False).rows if problem.has_composed else {}
         use_units(problem, metric, rows, not bold)
         unknown, earlier = self.estimates.follow_metric(), start.lipschitz
         if (
@@ -48,12 +52,6 @@ class Tuning:
                 self.estimates.use(earlier)
         elif unknown:
             self.estimates.measure(unknown, problem.to_u(start.x))
-
-    def _first_metric(self, start: WarmStart) -> Vector | None:
-        """The one that an earlier run's probes found, or else the one that the matrices give."""
-        if start.metric is not None and self.equilibration.needs_probes:
-            return start.metric
-        return metric_for(self.equilibration.columns_at_hand())
 
     def first_method(self, sweep: Sweep, start: WarmStart) -> Method:
         """At the scale of an earlier run, or else the design's own if the constants give one."""
@@ -85,7 +83,7 @@ class Tuning:
         If the units change, so does `u`, and the state must be restored from the result.
         """
         problem, free = self._problem, self._problem.first_bare is None
-        first = PARAMS.first_long_probe if self.equilibration.is_long else PARAMS.first_common_part
+        first = PARAMS.first_long_probe if self.equilibration.is_long else PARAMS.easy_run
         if self._seeks_hull and (is_urgent or sweeps >= first):
             self._seeks_hull = False
             if remove_common_part(problem, u):
@@ -109,7 +107,7 @@ class Tuning:
         u[:] = problem.to_u(warm_start.x)
         self.estimates.measure(self.estimates.follow_metric(), u)
         # Across a great change of units, the multipliers' errors would be magnified as much.
-        return warm_start if change < PARAMS.great_units else WarmStart(warm_start.x)
+        return warm_start if change < PARAMS.resolution else WarmStart(warm_start.x)
 
     def bound_norms(self, sweep: Sweep, u: Vector) -> None:
         """Replace the estimates of the matrices' norms by bounds, which the plain step needs."""

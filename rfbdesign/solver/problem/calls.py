@@ -69,15 +69,11 @@ class Calls:
                 raise
             if is_flat and type(value) is ndarray and value.shape == shape and value.dtype is dtype:
                 return value
-            return self._converted(value, name, space)
+            if (array := space.checked(value, name)).dtype.char in "efF":
+                self.allow_for(float(np.finfo(array.dtype).eps))
+            return space.flat(array)
 
         return call
-
-    def _converted(self, value: Any, name: str, space: Space) -> Vector:
-        array = space.checked(value, name)
-        if array.dtype.char in "efF":
-            self.allow_for(float(np.finfo(array.dtype).eps))
-        return space.flat(array)
 
 
 def per_entry(flat: Vector, space: Space) -> Vector:

@@ -74,15 +74,6 @@ class Equilibration:
         entries = [node.entries for node in self._problem.composed.values()]
         return any(self._problem.team.allgather(lambda: bool(self._bare) or None in entries))
 
-    def columns_at_hand(self) -> Vector:
-        """The units of x that the matrices give."""
-        return self._equilibrate(np.ones(self._space.length), None, True).columns
-
-    def rows_at_hand(self, metric: Vector | None) -> dict[int, Vector]:
-        """The factors on the matrices' rows that suit `metric`."""
-        columns = np.ones(self._space.length) if metric is None else metric.astype(float)
-        return self._equilibrate(columns, None, False).rows
-
     def near(self, u: Vector, reach: float, free: bool = True) -> Units:
         """The units at the point `u`, where `reach` is the length of a step.
 
@@ -96,16 +87,17 @@ class Equilibration:
                 <= 0.3 * np.abs(then) + 1e-9 * norm(x / units.columns) * units.columns
             ):
                 return units
-        start = np.ones(x.size) if problem.metric is None else problem.metric.astype(float)
         probe = partial(_jacobian, problem, self._bare, u, reach) if self.needs_probes else None
-        units = self._equilibrate(start, probe, free)
+        units = self.equilibrate(problem.metric, free, probe)
         if free and not (self.is_long and probe):
             self._last = x, units
         return units
 
-    def _equilibrate(self, columns: Vector, probe: _Probe, free: bool) -> Units:
+    def equilibrate(self, metric: Vector | None, free: bool, probe: _Probe = None) -> Units:
+        """From the units of `metric`, which stay unless `free`. The matrices need no `probe`."""
+        columns = np.ones(self._space.length) if metric is None else metric.astype(float)
         team, rows = self._problem.team, {i: np.ones(()) for i in self._problem.composed}
-        even, last = self._scatter(columns.size) if probe else PARAMS.uneven[0], np.ones(())
+        even, last = PARAMS.scatter if probe else PARAMS.uneven[0], np.ones(())
         for self._round in range(PARAMS.ruiz_rounds + 1):
             forward = self._forward_squares(columns, probe)
             others = team.allreduce(team.together(partial(self._scale_rows, rows, columns, probe)))
@@ -150,14 +142,9 @@ class Equilibration:
                 total += per_number(per_entry(spread, node.space).reshape(-1) @ squares, space)
             elif probe:
                 sizes = self._sampled(_scaled(node.matrix.apply, columns), space, node.space)
-                rows[i] = _row_factors(sizes, node, self._scatter(sizes.size))
+                rows[i] = _row_factors(sizes, node, PARAMS.scatter)
                 total += self._sampled(_scaled(node.matrix.adjoint, rows[i]), node.space, space)
         return total
-
-    def _scatter(self, count: int) -> float:
-        """The ratio that sampling alone makes between so many equal norms, by chi-square tails."""
-        tail = 2 * math.log(count) / self._probes
-        return max(math.sqrt((1 + math.sqrt(2 * tail) + tail) * math.exp(1 + tail)), 6.0)
 
     def _sampled(self, product: Callable[[Vector], Vector], source: Space, target: Space) -> Vector:
         """The squared norms of the rows of a linear map."""
@@ -246,7 +233,7 @@ def _jacobian(
         return problem.forward_sum(u + length * units * noise, operators) - value
 
     noise = np.random.default_rng(0).standard_normal(u.size)
-    first = PARAMS.nudge * (norm(u / units) or reach / units.max()) / math.sqrt(u.size)
+    first = (norm(u / units) or reach / units.max()) / math.sqrt(u.size) / PARAMS.resolution
     floor = problem.resolution * norm(value * units)
     length = finite_difference(lambda t: change(noise, t) * units, first, floor, 2 * first)[0]
     return lambda noise: problem.to_u(change(noise, length)) / length

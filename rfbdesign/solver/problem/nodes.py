@@ -55,15 +55,12 @@ class Node:
 
     def project(self, q: Vector, step: float) -> Vector:
         """The nearest point of the term's domain, given the run's step."""
-        return self.prox(q.copy(), self._vanishing(q, step)).copy()
+        short = max(step * PARAMS.vanishing_step, PARAMS.resolution * float(np.finfo(q.dtype).tiny))
+        return self.prox(q.copy(), step if self.is_set else short).copy()
 
     def shortfall(self, u: Vector, step: float) -> Vector:
         """The way from `matvec(u)` to the term's domain."""
         return self.project(q := self.matvec(u), step) - q
-
-    def _vanishing(self, q: Vector, step: float) -> float:
-        least = PARAMS.resolution * float(np.finfo(q.dtype).tiny)
-        return step if self.is_set else max(step * PARAMS.vanishing_step, least)
 
     @property
     def scaled_offset(self) -> Vector:
@@ -121,10 +118,6 @@ class ComposedNode(Node):
         self._v *= weight / self.weight
         self._adjoint_v *= weight / self.weight
         self.weight = weight
-
-    def project(self, q: Vector, step: float) -> Vector:
-        """Its `prox` leaves q alone, and returns an array of its own."""
-        return self.prox(q, self._vanishing(q, step))
 
     def matvec(self, u: Vector) -> Vector:
         q = self.matrix.apply(u if self._metric is None else u * self._metric)

@@ -114,10 +114,9 @@ def costs_are_resolved(evidence: Evidence) -> bool:
         costs = problem.users_forward(problem.nearby(evidence.sweep.mean))
     except Inconclusive:  # a term that fails nearby has curvature enough
         return True
-    if _resolves(evidence, costs, True) or _resolves(evidence.with_calls, costs, True):
-        return True
-    has_cost = (costs != 0) | (evidence.hidden != 0)
-    return _resolves(evidence.with_calls, costs, has_cost)
+    return _resolves(evidence, costs, True) or _resolves(
+        evidence.with_calls, costs, (costs != 0) | (evidence.hidden != 0)
+    )
 
 
 def _resolves(evidence: Evidence, costs: Vector, counts: Vector | bool) -> bool:

@@ -15,7 +15,6 @@ import numpy as np
 
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
-from ..problem.calls import Inconclusive
 from ..problem.equilibration import Equilibration
 from ..problem.nodes import ComposedNode, Node
 from ..sweeps.base import Stats, Sweep
@@ -158,11 +157,7 @@ class Evidence:
         return self.problem.probe(own)
 
     def forward_change(self, move: Vector) -> Vector:
-        """From u to u + move; or to u from u - move, if the domain ends within that way."""
-        try:
-            return self.problem.forward_sum(self.sweep.mean + move) - self.forward
-        except Inconclusive:
-            return self.forward - self.problem.forward_sum(self.sweep.mean - move)
+        return self.problem.forward_sum(self.sweep.mean + move) - self.forward
 
 
 def _response(node: Node, point: Vector, move: Vector, step: float, nudge: Vector) -> Vector:

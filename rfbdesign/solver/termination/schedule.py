@@ -41,7 +41,7 @@ class Termination:
         self._retry_spread, self._retry_sweeps = math.inf, 0.0
         self._retry_extent, self._largest_extent = math.inf, norm(sweep.problem.to_u(start.x))
         self._inquired: Stats | None = None
-        self._next_inquiry, self._earlier = PARAMS.first_inquiry, list[Vector]()
+        self._next_inquiry, self._earlier = PARAMS.easy_run, list[Vector]()
         self._separation, self._sizes = infeasible.Separation(), list[float]()
         self._has_ray, self._first_extent = False, 0.0
 

@@ -41,15 +41,14 @@ def is_feasible(sweep: Sweep, tol: float) -> bool:
     """Whether projections find a point of all domains. Far out, any gap would be small beside x."""
     problem, step = sweep.problem, sweep.method.longest_step
 
-    def misses(point: Vector) -> bool:
-        typical = np.median(np.abs(point[point != 0])) if point.any() else 0.0
-        for node in problem.nodes.values():
-            gaps = np.abs(node.shortfall(point, step)) - PARAMS.nothing
-            if np.any(gaps > PARAMS.norm_slack * tol * (summands(node.matvec, point) + typical)):
-                return True
-        return False
+    point = _projection(sweep, 0 * sweep.mean, True)
+    typical = np.median(np.abs(point[point != 0])) if point.any() else 0.0
 
-    return not problem.probe(partial(misses, _projection(sweep, 0 * sweep.mean, True)))
+    def misses(node: Node) -> bool:
+        allowed = PARAMS.norm_slack * tol * (summands(node.matvec, point) + typical)
+        return bool(np.any(np.abs(node.shortfall(point, step)) - PARAMS.nothing > allowed))
+
+    return not problem.probe(lambda: any(map(misses, problem.nodes.values())))
 
 
 def _projection(sweep: Sweep, point: Vector, composed: bool) -> Vector:
