@@ -182,8 +182,6 @@ class Parameters(NamedTuple):
     # if norms differ by the first ratio, and goes on until they are within the second.
     ruiz_rounds: int = 12
     uneven: tuple[float, float] = 3.0, 1.5
-    # Norms that come from random probes differ by up to this ratio through sampling alone.
-    scatter: float = 10.0
     # On a long x the probes take as long as a dozen sweeps, so the first wait for this many.
     first_long_probe: int = 100
     # A finite difference may be off a straight line by this share, which is enough for an order of

@@ -1,6 +1,7 @@
 """Each test of convergence, and each allowance in it, on a case that needs it."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from problems import shrink
 
 import rfbdesign as rfb
 from benchmarks.audit import case, judge, maros_meszaros
-from rfbdesign.operators import Box, Composed, LeastSquares
+from rfbdesign.operators import Affine, Box, Composed, LeastSquares, Local
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfbdesign.ConvergenceWarning")
 ALLOWANCES = {
@@ -78,3 +79,47 @@ def test_large_multipliers_at_a_narrow_angle_may_grow_yet(angle):
         assert_solved(solution, [1, 1])
     else:
         assert_undecided(solution, "tol")
+
+
+RNG = np.random.default_rng(7)
+X, Y, START = RNG.normal(size=(30, 8)), RNG.normal(size=30), RNG.normal(size=8)
+both_precisions = pytest.mark.parametrize("dtype", [np.float64, np.float32])
+
+
+@both_precisions
+def test_curvature_holds_x_against_a_penalty_too_faint_to_be_seen(dtype):
+    solution = rfb.solve([shrink(1e-12)], [LeastSquares(X, Y)], x0=START.astype(dtype))
+    assert_solved(solution, np.linalg.lstsq(X, Y, rcond=None)[0])
+
+
+@both_precisions
+def test_zero_is_a_solution_where_every_term_vanishes(dtype):
+    def prox(x, step):
+        return np.linalg.solve(np.eye(8) + step * X.T @ X, x)
+
+    solution = rfb.solve([prox, Box(-1, 1)], x0=START.astype(dtype), max_iter=100)
+    assert solution.converged and not solution.x.any()
+
+
+@both_precisions
+def test_a_set_takes_up_what_a_coupling_pushes_across_a_ray(dtype):
+    """The saddle point of min -sum(u) over u >= 0 with Ku >= 1, for a positive K."""
+    K = np.abs(X[:3, :4])
+    coupling = np.block([[np.zeros((4, 4)), -K.T], [K, np.zeros((3, 3))]])
+    C = [Affine(coupling, -np.ones(7))]
+    assert rfb.solve([Box(0)], [], C, x0=np.zeros(7, dtype), max_iter=300).status == "unbounded"
+
+
+def test_local_terms_that_take_one_step_each_are_scaled_one_by_one():
+    pairs, units = [[k, k + 1] for k in range(7)], np.geomspace(1e-4, 1e4, 7)
+
+    def disc(radius, z, step):
+        return z * radius / max(np.linalg.norm(z), radius)
+
+    def solve(units):
+        discs = (Composed(partial(disc, unit / 2), unit * np.eye(2)) for unit in units)
+        return rfb.solve(list(map(Local, discs, pairs)), [lambda x: x - START], x0=0 * START)
+
+    even, uneven = solve(np.ones(7)), solve(units)
+    assert_solved(uneven, even.x)
+    assert uneven.iterations < 2 * even.iterations

@@ -97,7 +97,7 @@ class Equilibration:
         """From the units of `metric`, which stay unless `free`. The matrices need no `probe`."""
         columns = np.ones(self._space.length) if metric is None else metric.astype(float)
         team, rows = self._problem.team, {i: np.ones(()) for i in self._problem.composed}
-        even, last = PARAMS.scatter if probe else PARAMS.uneven[0], np.ones(())
+        even, last = self._scatter(columns.size) if probe else PARAMS.uneven[0], np.ones(())
         for self._round in range(PARAMS.ruiz_rounds + 1):
             forward = self._forward_squares(columns, probe)
             others = team.allreduce(team.together(partial(self._scale_rows, rows, columns, probe)))
@@ -142,9 +142,14 @@ class Equilibration:
                 total += per_number(per_entry(spread, node.space).reshape(-1) @ squares, space)
             elif probe:
                 sizes = self._sampled(_scaled(node.matrix.apply, columns), space, node.space)
-                rows[i] = _row_factors(sizes, node, PARAMS.scatter)
+                rows[i] = _row_factors(sizes, node, self._scatter(sizes.size))
                 total += self._sampled(_scaled(node.matrix.adjoint, rows[i]), node.space, space)
         return total
+
+    def _scatter(self, count: int) -> float:
+        """The ratio that sampling alone makes between so many equal norms, by chi-square tails."""
+        tail = 2 * math.log(count) / self._probes
+        return max(math.sqrt((1 + math.sqrt(2 * tail) + tail) * math.exp(1 + tail)), 6.0)
 
     def _sampled(self, product: Callable[[Vector], Vector], source: Space, target: Space) -> Vector:
         """The squared norms of the rows of a linear map."""

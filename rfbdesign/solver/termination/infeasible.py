@@ -62,8 +62,6 @@ def separation(sweep: Sweep, stats: Stats) -> Separation:
             if is_far and left <= accuracy**PARAMS.norm_power and cancels.all():
                 return Separation(radius, ratio, True)
             best = max(best, Separation(radius, ratio), key=lambda found: found.ratio)
-            if margin <= 0 and PARAMS.decade * left > 1:
-                break
             shares = np.divide(remainder, plain, out=np.zeros_like(plain), where=plain > 0)
             factor = stats.spread / whole / accuracy / PARAMS.resolution
     return best
