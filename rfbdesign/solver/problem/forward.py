@@ -122,11 +122,10 @@ class ForwardTerms:
         u = self.domains.inside(self.domains.taken[j], u) if j in self.domains.taken else u
         x = u if metric is None else np.multiply(u, metric, out=u)
         try:
-            if j in self.watched:
-                value = self.calls[j](x.copy())
-                self.watched[j] = [x, value.copy(), *self.watched[j][:2]]
-            else:
-                value = self.calls[j](x)
+            value = self.calls[j](x.copy() if j in self.watched else x)
+            if j in self.watched:  # a call that fails must not push out the one before it
+                latest = [x, value.copy()] if np.vdot(value, value) < math.inf else []
+                self.watched[j] = latest + self.watched[j][:2]
         except Exception as error:
             if not (self.forgives and is_out_of_domain(error)):
                 raise
