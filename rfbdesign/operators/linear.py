@@ -103,6 +103,11 @@ class Linear:
                 "square matrix in B or C, giving its constant in sigma or L is enough."
             ) from error
 
+    @property
+    def is_own(self) -> bool:
+        """Whether it is one of ours: its adjoint is right, and it changes and keeps no array."""
+        return self.entries is not None or hasattr(self.source, "_is_own")
+
     @cached_property
     def _transposed(self) -> Any:
         return self.entries.T
@@ -113,8 +118,7 @@ class Linear:
         if x.dtype.kind == "c" and self.dtype.kind != "c" and self._drops_imaginary_parts:
             real, imaginary = (self._product(multiply, part, length) for part in (x.real, x.imag))
             return real + 1j * imaginary
-        is_pure = getattr(self.source, "_is_pure", False)  # it neither changes nor keeps an array
-        image = multiply(x) if is_pure else np.array(multiply(x.copy()))
+        image = multiply(x) if self.is_own else np.array(multiply(x.copy()))
         if image.size != length:
             raise OperatorError(
                 f"{self.name} has shape {self.shape}, but a product with it returned {image.size} "

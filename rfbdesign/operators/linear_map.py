@@ -62,7 +62,7 @@ class LinearMap:
         self._columns = column_count(linear, space)
         self._layout = (-1,) if self._columns == 1 else (-1, self._columns)
         offset = finite_array(offset, f"The offset of {name}", allow_inf=True)
-        if linear.entries is None:
+        if not linear.is_own:
             probe = np.random.default_rng(0).standard_normal(space.length).astype(space.real)
             image = linear.apply(probe.view(space.dtype).reshape(self._layout))
             self._image_is_complex = image.dtype.kind == "c"
@@ -76,7 +76,7 @@ class LinearMap:
             self.apply, self.adjoint = self._real_products()
         else:
             self.apply, self.adjoint = self._apply, self._adjoint
-        if linear.entries is None:
+        if not linear.is_own:
             self._test_adjoint(probe, self.range.flat(image), name)
 
     def magnitudes(self) -> Any:

@@ -240,6 +240,8 @@ class Parameters(NamedTuple):
     patience: int = 60
     # A certificate that there is no solution is sought once x or the multipliers grow by so much.
     runaway: float = 100.0
+    # With no solution the spread levels off, so none is sought if it has just fallen to this share.
+    stuck_decay: float = 0.5
     # What counts as nothing but rounding in a certificate, in its norm and in each entry: powers
     # that leave room for the error of a few dozen projections.
     norm_power: float = 0.7

@@ -186,3 +186,9 @@ def test_entropy_whose_least_entries_are_lost_in_rounding():
 def test_a_gradient_that_raises_outside_its_domain():
     B = [lambda x: np.array([math.log(entry) for entry in x]) + COSTS]
     assert_solved(rfb.solve([Simplex()], B, x0=UNIFORM), softmax(-COSTS))
+
+
+def test_a_call_that_fails_does_not_hide_the_secant_pair_around_it():
+    solution = rfb.solve([Box(0)], [lambda x: np.where(x > 0, 3 - 1 / x, np.nan)], x0=np.ones(2))
+    assert_allclose(solution.x, 1 / 3, rtol=1e-5)
+    assert solution.iterations < 25  # 32 if the pair is lost

@@ -20,7 +20,7 @@ from .penalties import absolute_sum
 class _Differences:
     """Forward differences along every axis, with a zero at the far edge."""
 
-    dtype, _is_pure = np.dtype(float), True
+    dtype, _is_own = np.dtype(float), True
 
     def __init__(self, dims: tuple[int, ...]) -> None:
         self.dims, self.dimsd = dims, (len(dims), *dims)
@@ -61,7 +61,7 @@ def group_norms(weight: Any, rows: int, center: Any, name: str, space: Space) ->
         away = (x if is_centered else x - center).reshape(rows, -1)
         parts = np.abs(away) if away.dtype.kind == "c" else away
         sizes, pull = np.einsum("ij,ij->j", parts, parts), step * weight + tiny
-        shares = np.divide(pull, np.maximum(np.sqrt(sizes, sizes), pull, out=sizes), out=sizes)
+        shares = np.divide(pull, np.sqrt(sizes, sizes).clip(pull, np.inf, sizes), out=sizes)
         if is_centered:
             return (np.subtract(1, shares, out=shares) * away).reshape(x.shape)
         return x - (shares * away).reshape(x.shape)
