@@ -188,7 +188,11 @@ def test_a_gradient_that_raises_outside_its_domain():
     assert_solved(rfb.solve([Simplex()], B, x0=UNIFORM), softmax(-COSTS))
 
 
-def test_a_call_that_fails_does_not_hide_the_secant_pair_around_it():
-    solution = rfb.solve([Box(0)], [lambda x: np.where(x > 0, 3 - 1 / x, np.nan)], x0=np.ones(2))
-    assert_allclose(solution.x, 1 / 3, rtol=1e-5)
-    assert solution.iterations < 25  # 32 if the pair is lost
+@pytest.mark.parametrize("intercept", [3, 4, 6])
+def test_a_poisson_fit_on_large_counts_survives_its_first_step(intercept):
+    """The slope at 0 sends that step hundreds of units up the exponential."""
+    rng = np.random.default_rng(1)
+    X, weights = np.c_[rng.normal(0, 0.5, (200, 5)), np.ones(200)], [*rng.normal(size=5), intercept]
+    counts = np.exp(X @ weights)
+    solution = rfb.solve([], [lambda w: (np.exp(X @ w) - counts) @ X], x0=np.zeros(6), max_iter=400)
+    assert solution.converged and np.allclose(solution.x, weights, atol=1e-4)

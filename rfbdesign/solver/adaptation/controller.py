@@ -43,6 +43,7 @@ class Controller:
         sweep.use(tuning.first_method(sweep, start) if settings.adapts else sweep.method)
         self.accelerator = (AndersonAccelerator if settings.accelerate else Accelerator)(sweep)
         self._epoch, self._jumps, self._turns = Epoch(), Jumps(sweep), Turns(sweep)
+        self._limit = 0.0  # what would dwarf the terms of every sweep that counted in these units
         self._is_near, self._is_plain = start.is_solved, not settings.adapts
         self._sweeps = self._changes = self._failures = self._resting = 0
 
@@ -52,16 +53,20 @@ class Controller:
         if not (stats and stats.residual <= self._epoch.last) and self._estimates.are_bold:
             self._watch.alert()
         if pairs and self._settings.adapts:
-            is_near = stats is not None and not self._epoch.has_grown(stats.residual)
-            self._estimates.learn(pairs, is_near, self.accelerator.boldness)
+            is_far = not stats or self._epoch.has_grown(stats.residual) or self._is_wild(stats)
+            self._estimates.learn(pairs, not is_far, self.accelerator.boldness)
 
     def keeps(self, stats: Stats) -> bool:
         """Whether the sweep counts."""
-        if self._jumps.overshot(stats.residual):
+        may_change = self._changes < PARAMS.most_changes
+        if self._jumps.overshot(stats.residual) or (may_change and self._is_wild(stats)):
             return False
-        is_too_bold = self._estimates.were_raised and self._changes < PARAMS.most_changes
-        is_in_doubt = self.accelerator.on_trial or is_too_bold
+        is_in_doubt = self.accelerator.on_trial or (may_change and self._estimates.were_raised)
         return not (is_in_doubt and self._epoch.has_grown(stats.residual))
+
+    def _is_wild(self, stats: Stats) -> bool:
+        """Whether estimated constants let the forward terms dwarf all terms so far, as exp can."""
+        return 0 < self._limit < stats.forward and self._estimates.are_bold
 
     def back_off(self, u: Vector, culprit: str) -> bool:
         """Undo a sweep, in which the operator `culprit` may have failed. False if it cannot."""
@@ -73,18 +78,19 @@ class Controller:
         else:
             self._failures += bool(culprit)
             may_go_on = self._settings.adapts and self._failures <= PARAMS.most_failures
-            if not may_go_on or (x := retreat_point(self._sweep, u, self._x0, culprit)) is None:
+            x = retreat_point(self._sweep, u, self._x0, culprit, self._limit) if may_go_on else None
+            if x is None:
                 return False
             u[:] = self._sweep.problem.to_u(x)
-            self._change(
-                Reason.FAILED_STEP, self._rescaled(2.0 if culprit else 1.0), u, WarmStart(x)
-            )
+            factor = 1.0 if self._estimates.were_raised and not culprit else 2.0
+            self._change(Reason.FAILED_STEP, self._rescaled(factor), u, WarmStart(x))
         return True
 
     def move(self, stats: Stats, u: Vector, gamma: float) -> None:
         """After a sweep that counts."""
         if not self._is_plain:
             self._sweep.problem.forward.forgives = True
+            self._limit = max(self._limit, PARAMS.resolution * stats.total)
             self._resting = self._resting + 1 if self._settings.tol and stats.is_at_rest else 0
             self._jumps.note(stats.residual)
             self._epoch.add(stats.residual, self._sweep)
@@ -158,7 +164,7 @@ class Controller:
         if (is_stuck or not epoch.goes_well) and (
             start := self._tuning.equilibrate(sweep, stats, u, self._sweeps, is_stuck)
         ):
-            method = self._tuning.first_method(sweep, WarmStart(start.x))
+            method, self._limit = self._tuning.first_method(sweep, WarmStart(start.x)), 0.0
             self._change(Reason.NEW_UNITS, method, u, start)
             return True
         if self._resting >= PARAMS.sweeps_at_rest:

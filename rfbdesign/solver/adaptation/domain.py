@@ -3,50 +3,49 @@
 Another set can push a node on to the boundary, where a logarithm fails, however short the step.
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
 
-from ...operators.space import Vector
+from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..problem.calls import Inconclusive
 from ..problem.problem import Problem
 from ..sweeps.base import Stats, Sweep
 
 
-def retreat_point(sweep: Sweep, u: Vector, x0: Vector, culprit: str) -> Vector | None:
-    """An x near `u` or `x0` to start anew from, if there is one. Opens the margin as well."""
+def retreat_point(sweep: Sweep, u: Vector, x0: Vector, culprit: str, limit: float) -> Vector | None:
+    """An x near `u` or `x0` at which the forward terms are defined and within `limit`, if any.
+
+    A limit of 0 is none. If a forward term is the `culprit`, it opens the margin as well.
+    """
     problem, step, domains = sweep.problem, sweep.method.longest_step, sweep.problem.forward.domains
-    if not culprit:
-        return problem.to_x(u)
-    sources = (u, problem.to_u(x0)) if culprit[0] in "BC" else ()
-    points = (_first_defined(problem, [[], [one], _around(one)], one, step) for one in sources)
-    if (point := next((point for point in points if point is not None), None)) is None:
+
+    def first_defined(u: Vector, *candidates: list[Vector]) -> Vector | None:
+        """Each candidate is the mean of some points' projections, or with none is `u`."""
+        for sources in candidates:
+            with suppress(Inconclusive):
+                images = [problem.projected(source, step) for source in sources]
+                point = np.mean(images, axis=0, dtype=u.dtype) if images else u
+                if norm(problem.forward_sum(point)) <= (limit or math.inf):
+                    return point
         return None
-    if not domains.margin:
-        deep = _first_defined(problem, [_around(point), []], point, step)
+
+    sources = (u, problem.to_u(x0)) if not culprit or culprit[0] in "BC" else ()
+    points = (first_defined(one, [], [one], _around(one)) for one in sources)
+    point = next((point for point in points if point is not None), None if culprit else u)
+    if point is not None and culprit and not domains.margin:
+        deep = first_defined(point, _around(point), [])
         x = problem.to_x(point if deep is None else deep)
         domains.interior_point, domains.margin = lambda: problem.to_u(x), PARAMS.domain_margin
-    return problem.to_x(point)
+    return None if point is None else problem.to_x(point)
 
 
 def _around(u: Vector) -> list[Vector]:
     """Projections from opposite sides end on opposite faces, so their mean is off the boundary."""
     far = np.full_like(u, np.abs(u).max() or 1.0)
     return [u, far, -far]
-
-
-def _first_defined(
-    problem: Problem, candidates: list[list[Vector]], u: Vector, step: float
-) -> Vector | None:
-    """Each candidate is the mean of some points' projections on the sets, or with none is `u`."""
-    for sources in candidates:
-        with suppress(Inconclusive):
-            images = [problem.projected(source, step) for source in sources]
-            point = np.mean(images, axis=0, dtype=u.dtype) if images else u
-            problem.forward_sum(point)
-            return point
-    return None
 
 
 def margin_is_largest_error(problem: Problem, stats: Stats) -> bool:

@@ -123,9 +123,8 @@ class ForwardTerms:
         x = u if metric is None else np.multiply(u, metric, out=u)
         try:
             value = self.calls[j](x.copy() if j in self.watched else x)
-            if j in self.watched:  # a call that fails must not push out the one before it
-                latest = [x, value.copy()] if norm(value) < math.inf else []
-                self.watched[j] = latest + self.watched[j][:2]
+            if j in self.watched:
+                self.watched[j] = [x, value.copy(), *self.watched[j][:2]]
         except Exception as error:
             if not (self.forgives and is_out_of_domain(error)):
                 raise

@@ -115,7 +115,9 @@ class Termination:
         self._sizes = [*self._sizes[-3:], norm(self._problem.to_x(self._sweep.mean))]
         if not self._earlier or self._sizes[-1] > runaway * norm(self._earlier[-1]):
             self._earlier = [*self._earlier[-2:], self._problem.to_x(self._sweep.mean)]
-        is_stuck = stats.spread > then.spread * PARAMS.stuck_decay or stats.total > decade * then.total
+        is_stuck = (
+            stats.spread > then.spread * PARAMS.stuck_decay or stats.total > decade * then.total
+        )
         return self._no_solution(stats) if is_stuck else None
 
     def _no_solution(self, stats: Stats) -> Ending | None:
