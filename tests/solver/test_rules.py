@@ -123,3 +123,8 @@ def test_local_terms_that_take_one_step_each_are_scaled_one_by_one():
     even, uneven = solve(np.ones(7)), solve(units)
     assert_solved(uneven, even.x)
     assert uneven.iterations < 2 * even.iterations
+
+
+def test_no_term_is_blamed_when_x_itself_overflows():
+    """The data are at 1e30 in single precision."""
+    assert judge(case("shifted-origin/all-box-float32/23"), max_iter=300).verdict != "false"
