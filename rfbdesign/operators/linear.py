@@ -106,7 +106,7 @@ class Linear:
     @property
     def is_own(self) -> bool:
         """Whether it is one of ours: its adjoint is right, and it changes and keeps no array."""
-        return self.entries is not None or hasattr(self.source, "_is_own")
+        return self.entries is not None or getattr(self.source, "_is_own", False)
 
     @cached_property
     def _transposed(self) -> Any:

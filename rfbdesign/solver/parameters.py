@@ -188,6 +188,8 @@ class Parameters(NamedTuple):
     # magnitude. So many trials of its length span the units of any data.
     bend: float = 0.3
     length_trials: int = 12
+    # An operator that only rounding changes over so many lengths of x is taken for a constant.
+    farthest_probe: float = 1e9
 
     # Operators are watched in the first four sweeps and then for two in every so many, which keeps
     # the copies a small share of a sweep. Their records take these bytes, or those of one.

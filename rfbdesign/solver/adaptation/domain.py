@@ -32,14 +32,16 @@ def retreat_point(sweep: Sweep, u: Vector, x0: Vector, culprit: str, limit: floa
                     return point
         return None
 
-    sources = (u, problem.to_u(x0)) if not culprit or culprit[0] in "BC" else ()
-    points = (first_defined(one, [], [one], _around(one)) for one in sources)
-    point = next((point for point in points if point is not None), None if culprit else u)
-    if point is not None and culprit and not domains.margin:
+    if culprit and culprit[0] not in "BC":
+        return None
+    points = (first_defined(one, [], [one], _around(one)) for one in (u, problem.to_u(x0)))
+    if (point := next((point for point in points if point is not None), None)) is None:
+        return None if culprit else problem.to_x(u)
+    if culprit and not domains.margin:
         deep = first_defined(point, _around(point), [])
         x = problem.to_x(point if deep is None else deep)
         domains.interior_point, domains.margin = lambda: problem.to_u(x), PARAMS.domain_margin
-    return None if point is None else problem.to_x(point)
+    return problem.to_x(point)
 
 
 def _around(u: Vector) -> list[Vector]:

@@ -82,7 +82,8 @@ class LipschitzEstimates:
             value = forward.value(j, u)
             way = -value if value.any() else np.random.default_rng(0).standard_normal(u.size)
             floor = self._problem.resolution * norm(value)
-            length, changed = finite_difference(change, size / PARAMS.resolution, floor, 1e9 * size)
+            first, longest = size / PARAMS.resolution, PARAMS.farthest_probe * size
+            length, changed = finite_difference(change, first, floor, longest)
             return changed / length
         return float(min(self.safe[j], 1.0))
 

@@ -85,8 +85,9 @@ class ForwardTerms:
             )
         if not values:
             return np.zeros(0)
-        for j in (j for j, value in enumerate(values) if value is None):
-            values[j] = self._own_constant(first + j) if known is None else known[j]
+        for j, value in enumerate(values):
+            if value is None:
+                values[j] = self._own_constant(first + j) if known is None else known[j]
         checked = check_constants([1.0 if value is None else value for value in values], name)
         checked[[value is None for value in values]] = np.nan
         return checked
@@ -134,7 +135,9 @@ class ForwardTerms:
 
     def _projected_value(self, j: int, u: Vector) -> Vector:
         """Give operator j, which is not finite at `u`, a projection on which it is."""
-        for node in self.domains.sets if j not in self.domains.taken and norm(u) < math.inf else ():
+        if j in self.domains.taken or not norm(u) < math.inf:
+            raise NonFinite(self.name(j))
+        for node in self.domains.sets:
             point = self.domains.inside(node, u)
             if (point != u).any() and norm(value := self._value(j, point)) < math.inf:
                 self.domains.taken[j] = node

@@ -156,10 +156,8 @@ class _Disjoint(Node):
 
     def __init__(self, stack: _Stack, entries: Indices, space: Space) -> None:
         super().__init__(stack.index, self._in_place, space, stack.entrywise, stack.is_set)
-        self._stack, self._numbers = (
-            stack,
-            np.arange(space.length).reshape(space.size, -1)[entries].reshape(-1),
-        )
+        self._stack = stack
+        self._numbers = np.arange(space.length).reshape(space.size, -1)[entries].reshape(-1)
 
     def _in_place(self, x: Vector, step: Any) -> Vector:
         steps = per_number(step, self.space)[self._numbers] if np.ndim(step) else step

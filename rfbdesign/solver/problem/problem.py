@@ -52,7 +52,11 @@ class Problem:
         self.accuracy: float = max(self.team.allgather(lambda: self._calls.accuracy))
         self.rounding: float = PARAMS.noise * self.accuracy
         self.resolution: float = PARAMS.resolution * self.accuracy
-        self.is_double = self.accuracy < 1e-9  # or about so
+
+    @property
+    def is_double(self) -> bool:
+        """Whether the operators answer in about double precision."""
+        return self.accuracy < 1e-9
 
     def use_metric(self, metric: Vector | None) -> None:
         """Solve for u with x = metric * u. Its entries are powers of two, so that is exact."""

@@ -33,10 +33,8 @@ class Watch:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._forward, space = problem, problem.forward, problem.space
         room = PARAMS.watch_bytes // (4 * space.length * space.real.itemsize)
-        self._batch, self._turns = (
-            min(room or 1, len(self._forward.terms)),
-            cycle(self._forward.terms),
-        )
+        self._batch = min(room or 1, len(self._forward.terms))
+        self._turns = cycle(self._forward.terms)
         self._sweeps, self._is_on = -1, False
         self._alert_until = math.inf if math.isnan(problem.declared.sum()) else 4
 

@@ -25,7 +25,11 @@ class Stats(NamedTuple):
     forward: float  # the forward operators' share of that
     primal_noise: float  # the rounding error in the points
     dual_noise: float  # and in the terms
-    is_at_rest: bool  # whether nothing but rounding moves the state
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nothing but rounding moves the state."""
+        return self.spread <= self.primal_noise and self.imbalance <= self.dual_noise
 
 
 class Sweep:
@@ -35,8 +39,7 @@ class Sweep:
     up to `primal`; then the composed terms' dual vectors, up to `dual`; then their products with
     the adjoints. `points` has a row for each of `nodes`, and `moves` how far each prox moved its
     argument, which is the step times the term's value. `rows` are this process's of the state.
-    By default it holds all `n` nodes. `use` must come before the first `run`, and sets `scale`,
-    the factor on the Laplacian of the design that the sweep was made for.
+    By default it holds all `n` nodes. `use` must come before the first `run`.
     """
 
     points: Vector
@@ -70,12 +73,17 @@ class Sweep:
         # arrays. Otherwise it can return and fetch their pages on every call, tripling its cost.
         np.empty(min(16 * length * dtype.itemsize, 2**25 - 2**16), np.uint8)
 
+    @property
+    def scale(self) -> float:
+        """The factor on the Laplacian of the design that the sweep was made for."""
+        return self.method.scale / self._first_scale
+
     def run(self) -> Stats:
         raise NotImplementedError
 
     def use(self, method: Method) -> None:
         """Compile the sweep for `method`. The state's rows are left as they are."""
-        self.method, self.scale = method, method.scale / self._first_scale
+        self.method = method
         weights = np.array([self._answer_weights, method.row_sums])
         self._summarise = product(weights[:, self.rows], self.moves)  # from points to `_summary`
         # With these weights, the dual vectors count in the state's norm as z does in that of K.
@@ -156,8 +164,7 @@ class Sweep:
             raise NonFinite
         primal_noise = unit * (extent + method.longest_step * total)
         dual_noise = unit * (method.inverse_step * extent + total)
-        rest = primal_noise, dual_noise, spread <= primal_noise and imbalance <= dual_noise
-        return Stats(size, spread, imbalance, residual, total, forward, *rest)
+        return Stats(size, spread, imbalance, residual, total, forward, primal_noise, dual_noise)
 
     def _residuals(self, distances: float, residual: float) -> tuple[float, float]:
         """The spread and the whole residual, from the norms of the points' distances and of g."""

@@ -1,21 +1,27 @@
 """How far x has yet to go, if it keeps moving in proportion to the fall of the spread."""
 
 import math
+from typing import NamedTuple
 
 from ...operators.space import Vector, norm
 from ..parameters import PARAMS
 from ..sweeps.base import Stats, Sweep
 
 
+class _Mark(NamedTuple):
+    x: Vector
+    spread: float
+
+
 class Trail:
-    """Keeps two earlier answers, in the user's units, and their spreads, at least tenfold apart.
+    """Keeps two earlier answers, in the user's units, whose spreads are at least tenfold apart.
 
     The *sensitivity* is the distance left over the spread. A warm start brings its own.
     """
 
     def __init__(self, sweep: Sweep, sensitivity: float | None) -> None:
         self._sweep, self._method = sweep, sweep.method
-        self._marks, self._last = list[tuple[Vector, float]](), 0.0
+        self._marks, self._last = list[_Mark](), 0.0
         # The longest way that x has gone for a unit of the dual residual, in this metric.
         self._metric, self._compliance = sweep.problem.metric, 0.0
         self._inherited = PARAMS.first_sensitivity if sensitivity is None else sensitivity
@@ -25,36 +31,36 @@ class Trail:
         is_new = self._method is not sweep.method
         if self._metric is not sweep.problem.metric:
             self._metric, self._compliance = sweep.problem.metric, 0.0
-        elif marks and (then := marks[-1][1]) and (is_new or stats.spread <= then / decade):
-            moved, dual = self._distance(marks[-1][0]), then * self._method.inverse_step
+        elif marks and marks[-1].spread and (is_new or stats.spread <= marks[-1].spread / decade):
+            moved, dual = self._distance(marks[-1]), marks[-1].spread * self._method.inverse_step
             self._compliance = max(self._compliance, min(moved, stats.size) / dual)
         if is_new and self._last and stats.spread:
-            marks[:] = [(x, spread * stats.spread / self._last) for x, spread in marks]
+            marks[:] = [_Mark(x, spread * stats.spread / self._last) for x, spread in marks]
         self._method, self._last = sweep.method, stats.spread
-        if not marks or 0 < stats.spread <= marks[-1][1] / decade:
-            marks[:] = [*marks[-1:], (sweep.problem.to_x(sweep.mean), stats.spread)]
+        if not marks or 0 < stats.spread <= marks[-1].spread / decade:
+            marks[:] = [*marks[-1:], _Mark(sweep.problem.to_x(sweep.mean), stats.spread)]
 
     def sensitivity(self) -> float:
         """In the units of the metric or of the user, whichever is worse beside the size of x."""
         if not self._marks:
             return self._inherited
-        (older, first), (newer, second) = self._marks[0], self._marks[-1]
-        moved, fall = self._distance(older), first - self._last
+        older, newer = self._marks[0], self._marks[-1]
+        moved, fall = self._distance(older), older.spread - self._last
         if older is newer and moved <= self._inherited * self._last:
             return self._inherited
         if fall <= 0:
             return math.inf if moved else 0.0
         # The newer mark had at least as far to go as x has gone since.
-        return max(moved / fall, self._distance(newer) / second)
+        return max(moved / fall, self._distance(newer) / newer.spread)
 
     def worst_sensitivity(self, stats: Stats) -> float:
         """The largest that the run has shown. At rest, the last sweeps say little."""
         earlier = self._compliance * self._method.inverse_step
         return max(earlier, self.sensitivity()) if stats.is_at_rest else earlier
 
-    def _distance(self, x: Vector) -> float:
+    def _distance(self, mark: _Mark) -> float:
         problem, u = self._sweep.problem, self._sweep.mean
-        travel = u - problem.to_u(x)
+        travel = u - problem.to_u(mark.x)
         if problem.metric is None or not (size := norm(problem.to_x(u))):
             return norm(travel)
         return max(norm(travel), norm(problem.to_x(travel)) / size * norm(u))
