@@ -42,6 +42,8 @@ def starting_point(x0: Any) -> tuple[Calls, WarmStart]:
 
 def for_constants(design: Design, terms: ForwardTerms, sigma: Any, L: Any) -> Design:
     """The design with the caller's constants, if there are any and it is valid for them."""
+    if sigma is None and L is None:
+        return design
     sigma = terms.constants(sigma, "sigma", design.sigma)
     L = terms.constants(L, "L", design.L)
     if np.array_equal(sigma, design.sigma) and np.array_equal(L, design.L):

@@ -87,7 +87,10 @@ class Equilibration:
                 <= 0.3 * np.abs(then) + 1e-9 * norm(x / units.columns) * units.columns
             ):
                 return units
-        probe = partial(_jacobian, problem, self._bare, u, reach) if self.needs_probes else None
+        probe = None
+        if self.needs_probes:
+            value = problem.forward_sum(u, self._bare)
+            probe = partial(_jacobian, problem, self._bare, u, value, reach)
         units = self.equilibrate(problem.metric, free, probe)
         if free and not (self.is_long and probe):
             self._last = x, units
@@ -229,10 +232,13 @@ def finite_difference(
 
 
 def _jacobian(
-    problem: Problem, operators: list[int], u: Vector, reach: float, columns: Vector
+    problem: Problem, operators: list[int], u: Vector, value: Vector, reach: float, columns: Vector
 ) -> Callable[[Vector], Vector]:
-    """By finite differences: from a move in the units `columns` to the change in the user's."""
-    units, value = problem.to_u(columns), problem.forward_sum(u, operators)
+    """By finite differences: from a move in the units `columns` to the change in the user's.
+
+    `value` is the operators' sum at `u`.
+    """
+    units = problem.to_u(columns)
 
     def change(noise: Vector, length: float) -> Vector:
         return problem.forward_sum(u + length * units * noise, operators) - value

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ def may_be_apart(sweep: Sweep) -> bool:
         for node, point, move, step in sweep.terms()
         if norm(node.project(q := point + move, step) - q) > sweep.problem.resolution * norm(q)
     )
-    return sweep.problem.probe(lambda: sum(edges)) > 1
+    return sweep.problem.probe(lambda: sum(islice(edges, 2))) > 1
 
 
 def separation(sweep: Sweep, stats: Stats) -> Separation:
