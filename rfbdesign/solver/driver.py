@@ -17,7 +17,7 @@ def iterate(run: Run) -> Ending:
         try:
             stats, culprit = sweep.run(), ""
         except NonFinite as error:
-            stats, culprit = None, run.culprit(error)
+            stats, culprit = None, str(error)
         pairs = watch.secant_pairs()
         if ending := termination.declarations.contradiction(pairs) if pairs else None:
             return ending

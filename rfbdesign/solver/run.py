@@ -8,13 +8,12 @@ import numpy as np
 
 from ..bundle import Design
 from ..constants import check_positive
-from ..operators.space import Vector, norm
+from ..operators.space import Vector
 from .adaptation.controller import Controller
 from .adaptation.tuning import Tuning
 from .best import Best
 from .checkpoint import Checkpoint
 from .log import Log
-from .parameters import PARAMS
 from .problem.calls import NonFinite
 from .problem.watch import Watch
 from .settings import Settings
@@ -71,11 +70,6 @@ class Run:
             self.log.row()
         if len(rows) <= 2:
             self.sweep.problem.agree_on_accuracy()
-
-    def culprit(self, error: NonFinite) -> str:
-        """The operator to blame. There is none if x itself was about to overflow."""
-        largest = float(np.finfo(self.u.dtype).max) / PARAMS.resolution
-        return str(error) if norm(self.u) < largest else ""
 
     def _history(self) -> History:
         return History(*np.array(self.rows).reshape(-1, 4).T)

@@ -11,14 +11,21 @@ from typing import Any
 import numpy as np
 
 from ...errors import OperatorError
-from ...operators.space import Space, Vector
+from ...operators.space import Space, Vector, norm
 from ...thread_warnings import filtered
+from ..parameters import PARAMS
 
 Call = Callable[..., Vector]
 
 
 class NonFinite(Exception):
-    """The operator that the message names returned NaN or infinity."""
+    """A value was NaN or infinite. The message names the operator to blame, if there is one."""
+
+
+def failure(name: str, argument: Vector) -> NonFinite:
+    """An operator is not to blame if its argument had overflowed, or was about to."""
+    largest = float(np.finfo(argument.dtype).max) / PARAMS.resolution
+    return NonFinite(name if norm(argument) < largest else "")
 
 
 class Inconclusive(Exception):

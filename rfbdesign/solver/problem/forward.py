@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...operators.adapters import ForwardTerm
 from ...operators.space import Vector, norm
 from .affine_hull import AffineHull
-from .calls import Calls, NonFinite, is_out_of_domain
+from .calls import Calls, failure, is_out_of_domain
 from .nodes import Node
 
 
@@ -136,10 +136,10 @@ class ForwardTerms:
     def _projected_value(self, j: int, u: Vector) -> Vector:
         """Give operator j, which is not finite at `u`, a projection on which it is."""
         if j in self.domains.taken or not norm(u) < math.inf:
-            raise NonFinite(self.name(j))
+            raise failure(self.name(j), u)
         for node in self.domains.sets:
             point = self.domains.inside(node, u)
             if (point != u).any() and norm(value := self._value(j, point)) < math.inf:
                 self.domains.taken[j] = node
                 return value
-        raise NonFinite(self.name(j))
+        raise failure(self.name(j), u)

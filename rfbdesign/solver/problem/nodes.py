@@ -14,7 +14,7 @@ import numpy as np
 from ...causality import Indices
 from ...operators.space import Space, Vector, norm
 from ..parameters import PARAMS
-from .calls import Call, NonFinite, per_entry
+from .calls import Call, failure, per_entry
 from .maps import Map
 from .offsets import shifted
 
@@ -39,10 +39,10 @@ class Node:
 
         Returns the norm of the term's value.
         """
-        point[...] = self.prox(move.copy(), step)
-        move -= point
-        if not (length := norm(move)) < math.inf:
-            raise NonFinite(self.name_at(int(np.isfinite(point).argmin())))
+        result = self.prox(move.copy(), step)
+        if not (length := norm(np.subtract(move, result, point))) < math.inf:
+            raise failure(self.name_at(int(np.isfinite(result).argmin())), move)
+        move[...], point[...] = point, result
         return length / step
 
     def _in_units(self, unit: Vector, offset: Vector | None = None) -> Call:
@@ -138,7 +138,7 @@ class ComposedNode(Node):
         self.move, self.mismatch, back = q, norm(np.subtract(q, dv, dv)), self.rmatvec(q)
         if not self.mismatch + norm(back) < math.inf:
             name = self.inner.name_at(int((is_finite := np.isfinite(self.point)).argmin()))
-            raise NonFinite(f"The matrix of {name}" if is_finite.all() else name)
+            raise failure(f"The matrix of {name}" if is_finite.all() else name, point)
         np.subtract(move, back, point)
         move[:] = back
         np.subtract(back, adjoint_dv, adjoint_dv)

@@ -153,7 +153,7 @@ class Termination:
 
     def lost(self, culprit: str) -> Ending:
         """For a run that no shorter step could save."""
-        if culprit and not self._resting:  # at rest, the steps are lengthened until they overflow
+        if culprit:
             errors = self._problem.team.allgather(lambda: self._problem.forward.forgiven)
             error = next(filter(None, errors), None)
             fault = f"raised {error!r}, or returned NaN" if error else "returned NaN or infinity"
