@@ -11,7 +11,7 @@ from problems import shrink
 
 import rfbdesign as rfb
 from benchmarks.audit import case, judge, maros_meszaros
-from rfbdesign.operators import Affine, Box, Composed, LeastSquares, Local
+from rfbdesign.operators import Affine, Box, Composed, Hyperplane, LeastSquares, Local
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfbdesign.ConvergenceWarning")
 ALLOWANCES = {
@@ -125,6 +125,18 @@ def test_local_terms_that_take_one_step_each_are_scaled_one_by_one():
     assert uneven.iterations < 2 * even.iterations
 
 
-def test_no_term_is_blamed_when_x_itself_overflows():
-    """The data are at 1e30 in single precision."""
-    assert judge(case("shifted-origin/all-box-float32/23"), max_iter=300).verdict != "false"
+@pytest.mark.parametrize("name", ["all-box-float32/23", "one-planes-float32/58"])
+def test_no_term_is_blamed_when_x_itself_overflows(name):
+    """The data are at 1e30 and 1e25 in single precision."""
+    assert judge(case(f"shifted-origin/{name}")).verdict != "false"
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_no_term_is_blamed_when_a_step_overflows_its_argument(dtype):
+    cost = np.full(3, np.finfo(dtype).max / 10, dtype)
+    A, B = [Box(-1, 1), Hyperplane([1, -1, 0], 0)], [lambda x: cost]
+    solve = partial(rfb.solve, A, B, sigma=100, x0=np.zeros(3, dtype), max_iter=50)
+    assert_undecided(solve(), r"B\[0\] is about .* a huge number")
+    with np.errstate(all="ignore"):
+        plain = solve(design=rfb.design_crfb([100], [], 2), accelerate=False)
+    assert plain.status == "nonfinite" and plain.message.startswith("The iterates overflowed")

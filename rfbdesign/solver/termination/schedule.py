@@ -162,8 +162,11 @@ class Termination:
                 f"{culprit} {fault}. Check that its data is finite, and that it is defined "
                 "throughout the sets in A. The paper's plain iteration calls it outside them too.",
             )
-        stalled = undecided.stalled(self._problem)
-        return expansive_prox(self._sweep) or self._explained(stalled, None)
+        return expansive_prox(self._sweep) or Ending(
+            "nonfinite",
+            "The iterates overflowed. Bring the data and x0 to moderate sizes, and check the "
+            "constants.",
+        )
 
     def out_of_sweeps(self, history: History, stats: Stats | None) -> Ending:
         """`stats` is None if the last sweep did not count."""
