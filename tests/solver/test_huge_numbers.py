@@ -169,6 +169,17 @@ def test_one_huge_entry_lends_the_others_no_tolerance(origin, dtype):
     assert_undecided(solution, r"x\[0\] is about 1e\+\d+, a huge number")
 
 
+def test_a_slow_fit_on_uneven_columns_is_not_put_down_to_a_huge_number():
+    """Its gradient is small at x, and huge only some way off."""
+    rng = np.random.default_rng(0)
+    table = (5 + rng.normal(size=(200, 20))) * np.geomspace(1e-2, 1e3, 20)
+    y = table @ (rng.normal(size=20) / table[0])
+    B = [lambda x: (table @ x - y) @ table]
+    solution = rfb.solve([shrink(1)], B, x0=np.zeros(20), max_iter=100)
+    assert_undecided(solution, "out of scale")
+    assert "huge" not in solution.message
+
+
 def conflict(far):
     """x - y is at least 1 and at most 0.99, and the cost pushes x + y up to `far`."""
     return Composed(Box([1, -np.inf, -far], [np.inf, 0.99, far]), [[1, -1], [1, -1], [1, 1]])

@@ -61,8 +61,11 @@ def _entry(problem: Problem, position: np.intp) -> str:
 
 
 def on_huge(sweep: Sweep) -> str:
-    """A sentence on the largest cost or entry of x, if it dwarfs what sets the others apart."""
-    problem, forward = sweep.problem, sweep.problem.forward
+    """A sentence on the largest cost or entry of x, if it dwarfs what sets the others apart.
+
+    That is taken nearby, since near a solution curved costs can be equal.
+    """
+    problem, forward, x = sweep.problem, sweep.problem.forward, sweep.problem.to_x(sweep.mean)
 
     def rated(fact: str, values: Vector, among: Vector) -> tuple[float, str]:
         scales, k = np.unique(resolution(among, problem.accuracy)), np.abs(values).argmax()
@@ -72,7 +75,7 @@ def on_huge(sweep: Sweep) -> str:
         return abs(values[k]) / max(typical, 1.0), fact.format(entry=entry, value=values[k])
 
     @probing()
-    def own(x: Vector, total: Vector) -> tuple[float, str]:
+    def own(nearby: Vector, total: Vector) -> tuple[float, str]:
         costs = ((forward.name(j), call(x.copy()).copy()) for j, call in forward.calls.items())
         subgradients = (
             (f"The slope of A[{node.index}]", problem.to_u(node.rmatvec(value)))
@@ -80,11 +83,11 @@ def on_huge(sweep: Sweep) -> str:
         )
         name, values = max(chain(costs, subgradients, [("", 0 * x)]), key=lambda c: norm(c[1]))
         cost = rated(name + " is about {value:.0e} at {entry}", values, values + total)
-        return max(cost, rated("{entry} is about {value:.0e}", problem.to_x(sweep.mean), x))
+        return max(cost, rated("{entry} is about {value:.0e}", x, nearby))
 
     with suppress(Inconclusive):
-        x = problem.nearby(sweep.mean).astype(problem.space.real)
-        ratio, fact = max(problem.team.allgather(partial(own, x, problem.users_forward(x))))
+        near = problem.nearby(sweep.mean).astype(problem.space.real)
+        ratio, fact = max(problem.team.allgather(partial(own, near, problem.users_forward(near))))
         if 2 * ratio > PARAMS.resolution:
             return (
                 f" {fact}, a huge number beside the differences that decide the answer. If it "
