@@ -15,7 +15,7 @@ class Log:
         self._sweep, self._settings, self._rows = sweep, settings, rows
         is_quiet = not sweep.team.leads or (settings.verbose and not settings.progress)
         self.bar = Progress(False if is_quiet else settings.progress, "solving", "sweeps")
-        self.is_on, self._shown = settings.verbose and sweep.team.leads, 0
+        self.is_on, self._shown, self._change = settings.verbose and sweep.team.leads, 0, ""
         if self.is_on:
             problem = sweep.problem
             composed = sum(node.space.size for node in problem.composed.values())
@@ -47,11 +47,14 @@ class Log:
             print(f"{number:8}", *cells, sep="  ", end="s\n", flush=True)
 
     def change(self, reason: Reason, accelerator: object) -> None:
+        """One that repeats the last is left out, since a run can make hundreds of jumps."""
         if self.is_on:
             name = type(accelerator).__name__.removesuffix("Accelerator") or "Plain"
             number = len(self._rows) + (reason is Reason.FAILED_STEP)  # which is not yet counted
-            step = self._sweep.method.longest_step
-            print(f"{number:8}  {name} steps of size {step:.2e}: {reason.value}", flush=True)
+            change = f"{name} steps of size {self._sweep.method.longest_step:.2e}: {reason.value}"
+            if change != self._change:
+                print(f"{number:8}  {change}", flush=True)
+            self._change = change
 
     def end(self, ending: Ending) -> None:
         if self.is_on:

@@ -44,6 +44,15 @@ def test_the_log_has_the_problem_the_residuals_each_change_and_the_ending(capsys
     assert f"converged, after {solution.iterations} sweeps" in log and solution.message in log
 
 
+def test_the_log_has_one_line_for_a_series_of_jumps(capsys):
+    B = [lambda x: np.tanh(x - 1e4)]
+    solution = rfb.solve([Box(0)], B, sigma=1, x0=np.zeros(3), verbose=True)
+    changes = re.findall(r"\w+ steps of size .*", capsys.readouterr().out)
+    assert_solved(solution, np.full(3, 1e4))
+    assert any("jumped" in change for change in changes)
+    assert all(one != other for one, other in itertools.pairwise(changes))
+
+
 def test_the_log_of_a_run_in_which_no_sweep_counts(capsys):
     with pytest.warns(rfb.ConvergenceWarning):
         rfb.solve([lambda x, step: x * np.nan], x0=[1.0], verbose=True)
