@@ -34,9 +34,10 @@ class Parameters(NamedTuple):
 
     # ---- Anderson's steps ----
 
-    # Past steps that are mixed, by the bytes that they take: up to 30 while they stay in a cache,
-    # up to 8, beyond which long vectors gain little, in 256 MB, and 3 in any case.
-    memories: tuple[tuple[int, float], ...] = (30, 8e6), (8, 256e6), (3, float("inf"))
+    # Past steps that are mixed, by the bytes that they take: up to 60 while they stay in a cache,
+    # up to 8, beyond which long vectors gain little, in 256 MB, and 3 in any case. Games and
+    # control problems take a quarter fewer sweeps with 60 than with 30. More save no time.
+    memories: tuple[tuple[int, float], ...] = (60, 8e6), (8, 256e6), (3, float("inf"))
     # The relaxation that would suit all of K, without and with forward terms: that of Douglas and
     # Rachford, and the limit of Davis and Yin for the step sigma.
     relaxations: tuple[float, float] = 0.5, 0.75

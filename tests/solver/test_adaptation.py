@@ -103,6 +103,16 @@ def test_a_rule_fires_and_saves_a_third_of_the_sweeps(solve, reason, dropped):
         assert not solve(max_iter=int(1.5 * solution.iterations)).converged
 
 
+def test_a_history_as_long_as_the_state_speeds_up_an_ill_conditioned_fit():
+    rng = np.random.default_rng(1)
+    basis, answer = np.linalg.qr(rng.normal(size=(45, 45)))[0], rng.normal(size=45)
+    hessian = basis * np.geomspace(1, 1e-5, 45) @ basis.T
+    solve = posed([], [lambda x: hessian @ (x - answer)], sigma=1, x0=np.zeros(45))
+    assert_solved(solution := solve(), answer)
+    with parameters(memories=((30, np.inf),)):
+        assert not solve(max_iter=int(1.5 * solution.iterations)).converged
+
+
 def test_momentum_takes_over_from_anderson_on_a_gradient_step():
     assert (Reason.SLOW_TURN, "Momentum") in whole_run(faint_lasso)[1]
 
