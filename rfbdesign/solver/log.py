@@ -53,8 +53,8 @@ class Log:
             number = len(self._rows) + (reason is Reason.FAILED_STEP)  # which is not yet counted
             change = f"{name} steps of size {self._sweep.method.longest_step:.2e}: {reason.value}"
             if change != self._change:
+                self._change = change
                 print(f"{number:8}  {change}", flush=True)
-            self._change = change
 
     def end(self, ending: Ending) -> None:
         if self.is_on:

@@ -131,7 +131,7 @@ def test_no_term_is_blamed_when_x_itself_overflows(name):
     assert judge(case(f"shifted-origin/{name}")).verdict != "false"
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@both_precisions
 def test_no_term_is_blamed_when_a_step_overflows_its_argument(dtype):
     cost = np.full(3, np.finfo(dtype).max / 10, dtype)
     A, B = [Box(-1, 1), Hyperplane([1, -1, 0], 0)], [lambda x: cost]

@@ -65,7 +65,8 @@ def on_huge(sweep: Sweep) -> str:
 
     That is taken nearby, since near a solution curved costs can be equal.
     """
-    problem, forward, x = sweep.problem, sweep.problem.forward, sweep.problem.to_x(sweep.mean)
+    problem, forward = sweep.problem, sweep.problem.forward
+    x, nearby = problem.to_x(sweep.mean), problem.nearby(sweep.mean).astype(problem.space.real)
 
     def rated(fact: str, values: Vector, among: Vector) -> tuple[float, str]:
         scales, k = np.unique(resolution(among, problem.accuracy)), np.abs(values).argmax()
@@ -75,7 +76,7 @@ def on_huge(sweep: Sweep) -> str:
         return abs(values[k]) / max(typical, 1.0), fact.format(entry=entry, value=values[k])
 
     @probing()
-    def own(nearby: Vector, total: Vector) -> tuple[float, str]:
+    def own(total: Vector) -> tuple[float, str]:
         costs = ((forward.name(j), call(x.copy()).copy()) for j, call in forward.calls.items())
         subgradients = (
             (f"The slope of A[{node.index}]", problem.to_u(node.rmatvec(value)))
@@ -86,8 +87,7 @@ def on_huge(sweep: Sweep) -> str:
         return max(cost, rated("{entry} is about {value:.0e}", x, nearby))
 
     with suppress(Inconclusive):
-        near = problem.nearby(sweep.mean).astype(problem.space.real)
-        ratio, fact = max(problem.team.allgather(partial(own, near, problem.users_forward(near))))
+        ratio, fact = max(problem.team.allgather(partial(own, problem.users_forward(nearby))))
         if 2 * ratio > PARAMS.resolution:
             return (
                 f" {fact}, a huge number beside the differences that decide the answer. If it "
